@@ -15,7 +15,10 @@ from .wrapped_loops import WrappedLoops
 
 # With more different baselines than this, those of like length share a velocity.
 MAX_BASELINES = 24
-RIDGE, WINDOW_RIDGE = 1e-9, 1e-3
+# A velocity that a pixel's holes leave open is pulled to zero. With a fainter pull, rounding
+# would decide it; this one shrinks a velocity that a single loop measures by 0.01%.
+RIDGE = 1e-4
+WINDOW_RIDGE = 1e-3
 
 
 class TimeInvariant(WrappedLoops):
