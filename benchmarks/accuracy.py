@@ -22,9 +22,9 @@ import h5py
 import numpy as np
 
 from mintpy_phasebias import InputError, Options, run
-from mintpy_phasebias.dates import rate_weights
+from mintpy_phasebias.core.dates import rate_weights
 from mintpy_phasebias.estimators import METHODS
-from mintpy_phasebias.simulate.project import levels, write_project
+from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.simulate.scene import Scene
 
 REFEREE_SCENES = ("desert", "regular", "offsets", "archive", "short", "clean")

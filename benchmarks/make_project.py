@@ -15,10 +15,10 @@ import h5py
 import numpy as np
 
 from mintpy_phasebias import Options
-from mintpy_phasebias.simulate.project import levels, write_project
+from mintpy_phasebias.io.simulated import levels, write_project
+from mintpy_phasebias.project.inputs import Project
 from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.steps.invert import ensure_series
-from mintpy_phasebias.steps.project import Project
 
 
 def main() -> None:

@@ -18,10 +18,10 @@ from pathlib import Path
 
 import psutil
 
-from mintpy_phasebias.cluster import worker_count
-from mintpy_phasebias.config import Options
+from mintpy_phasebias.engine.cluster import worker_count
 from mintpy_phasebias.estimators import METHODS
 from mintpy_phasebias.io.stack import find_stack, open_stack
+from mintpy_phasebias.options.declarations import Options
 
 READ = """
 import sys, h5py

@@ -13,7 +13,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mintpy_phasebias.simulate.project import levels, write_project
+from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.simulate.scene import Scene
 
 MINTPY = [

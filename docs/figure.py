@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mintpy_phasebias.boxes import Box
-from mintpy_phasebias.dates import rate_weights
+from mintpy_phasebias.core.boxes import Box
+from mintpy_phasebias.core.dates import rate_weights
 from mintpy_phasebias.io.rasters import open_series
 from mintpy_phasebias.reporting.maps import draw, panels, read_map
 

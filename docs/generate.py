@@ -12,9 +12,9 @@ import h5py
 
 import mintpy_phasebias as package
 from mintpy_phasebias.cli.parser import COMMANDS
-from mintpy_phasebias.config import DECLARATIONS
+from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.io.template import template_section
-from mintpy_phasebias.simulate.project import levels, write_project
+from mintpy_phasebias.options.declarations import DECLARATIONS
 from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.version import FORMAT_VERSION
 
@@ -146,7 +146,7 @@ The fields of `Options` are listed under [options](options.md#options).
 def generated() -> dict[Path, str]:
     pages = {"options": options_page(), "files": files_page(), "api": api_page()}
     return {ROOT / f"docs/{name}.md": text for name, text in pages.items()} | {
-        ROOT / "templates/phaseBias.cfg": template_section()
+        ROOT / "mintpy_phasebias/templates/phaseBias.cfg": template_section()
     }
 
 

@@ -16,9 +16,9 @@ from .api import (
     report,
     run,
 )
-from .config import Options
 from .errors import InputError
 from .io.template import read_options
+from .options.declarations import Options
 from .version import __version__
 
 __all__ = [

@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from . import values
-from .config import Options, StrPath
-from .steps import names
+from .io import names
+from .options import parsers
+from .options.declarations import Options, StrPath
 
 
 def _optional(path: StrPath | None) -> Path | None:
-    return None if path is None else values.path(path)
+    return None if path is None else parsers.path(path)
 
 
 def _steps(stack: StrPath, options: Options | None, result: str, *steps: str) -> Path:
-    from .steps.project import Project
-    from .steps.workflow import run_steps
+    from .project.inputs import Project
+    from .steps.run import run_steps
 
-    project = Project(values.path(stack), options or Options())
+    project = Project(parsers.path(stack), options or Options())
     run_steps(project, steps)
     return project.folder / result
 
@@ -57,21 +57,21 @@ def check(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     """Say what the network supports and which pairs would help most. Writes nothing."""
     from .steps.check import check_stack
 
-    return check_stack(values.path(stack), options or Options())
+    return check_stack(parsers.path(stack), options or Options())
 
 
 def compare(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     """Compare velocities by bandwidth, before and after correction. Returns compare.json's data."""
-    from .steps.compare import compare_bandwidths
+    from .steps.compare.step import compare_bandwidths
 
-    return compare_bandwidths(values.path(stack), options or Options())
+    return compare_bandwidths(parsers.path(stack), options or Options())
 
 
 def report(folder: StrPath, options: Options | None = None) -> Path:
     """Write one HTML page of the results in a folder. Returns phaseBiasReport.html."""
     from .steps.report import write_report
 
-    return write_report(values.path(folder), options or Options())
+    return write_report(parsers.path(folder), options or Options())
 
 
 def fix_unwrap(
@@ -80,7 +80,7 @@ def fix_unwrap(
     """Add DATASET_ncp to the stack, with unwrapping errors repaired. Returns changes per pair."""
     from .steps.fix_unwrap import fix_unwrapping
 
-    return fix_unwrapping(values.path(stack), options or Options(), dataset)
+    return fix_unwrapping(parsers.path(stack), options or Options(), dataset)
 
 
 def form_pairs(
@@ -96,11 +96,11 @@ def form_pairs(
 
     The pairs are con-1 to con-`options.bw`, con-`options.nl`, and those listed in the file `pairs`.
     """
+    from .project.slc_grid import open_grid
     from .steps.form_pairs import form_listed_pairs
-    from .steps.slc_grid import open_grid
 
-    grid = open_grid(values.path(slc_dir), looks, _optional(like))
-    return form_listed_pairs(grid, values.path(output), options or Options(), _optional(pairs))
+    grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
+    return form_listed_pairs(grid, parsers.path(output), options or Options(), _optional(pairs))
 
 
 def link(
@@ -117,8 +117,8 @@ def link(
 
     `method` is emi, evd, or stbas with the bandwidth `options.bw`.
     """
+    from .project.slc_grid import open_grid
     from .steps.link import link_phases
-    from .steps.slc_grid import open_grid
 
-    grid = open_grid(values.path(slc_dir), looks, _optional(like))
-    return link_phases(grid, values.path(output), options or Options(), method, reference_pixel)
+    grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
+    return link_phases(grid, parsers.path(output), options or Options(), method, reference_pixel)

@@ -14,8 +14,8 @@ import pytest
 from matplotlib import pyplot
 
 from mintpy_phasebias.cli import main
-from mintpy_phasebias.network import Network
-from mintpy_phasebias.simulate.project import attributes, levels, write_hdf5, write_project
+from mintpy_phasebias.core.network import Network
+from mintpy_phasebias.io.simulated import attributes, levels, write_hdf5, write_project
 from mintpy_phasebias.simulate.scene import Scene
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

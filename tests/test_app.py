@@ -20,7 +20,7 @@ from helpers import (
     slope,
 )
 
-from mintpy_phasebias.app import STEPS
+from mintpy_phasebias.workflow.app import STEPS
 
 OFFLINE = """mintpy.troposphericDelay.method = no
 mintpy.reference.yx = 4,4

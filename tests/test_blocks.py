@@ -16,8 +16,9 @@ import pytest
 from distributed import Client
 from helpers import BIAS, CORRECTED, assert_same_files, invert, phasebias, refused, simulate
 
-from mintpy_phasebias import Options, blocks, cluster
-from mintpy_phasebias.boxes import split
+from mintpy_phasebias import Options
+from mintpy_phasebias.core.boxes import split
+from mintpy_phasebias.engine import cluster, driver
 from mintpy_phasebias.simulate.scene import Scene
 
 SMALL_BLOCKS = ["--ram", "1e-5"]
@@ -70,7 +71,7 @@ def test_threads_and_block_size_do_not_matter(wide, tmp_path, flags):
 
 
 def test_progress_is_shown(wide, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr(driver, "PROGRESS_SECONDS", 0)
     assert re.search(
         r"mask: 2 of \d+ blocks", phasebias("mask", wide, "-o", tmp_path, *SMALL_BLOCKS)
     )

@@ -24,8 +24,8 @@ from mintpy_phasebias.closure.cycles import CycleRepair
 from mintpy_phasebias.closure.loops import Loops
 from mintpy_phasebias.closure.offsets import find_offsets
 from mintpy_phasebias.closure.sequential import choose_nl, cumulative_closure, level_loops
-from mintpy_phasebias.observations import Observations
-from mintpy_phasebias.simulate.project import interferograms, levels
+from mintpy_phasebias.core.observations import Observations
+from mintpy_phasebias.io.simulated import interferograms, levels
 
 TAU = 2 * np.pi
 

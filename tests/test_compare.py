@@ -24,7 +24,8 @@ from helpers import (
     slope,
 )
 
-from mintpy_phasebias import Options, blocks, compare
+from mintpy_phasebias import Options, compare
+from mintpy_phasebias.engine import driver
 from mintpy_phasebias.simulate.scene import CROPS
 
 LAND = SMALL.cover > 0
@@ -154,7 +155,7 @@ def test_names_stay_text_in_the_csv(compared):
 
 def test_a_velocity_as_reference_in_small_blocks(project, compared, monkeypatch):
     mintpy(project, "timeseries2velocity", "truth.h5", "-o", "reference.h5")
-    monkeypatch.setattr(blocks, "MIN_BLOCK_PIXELS", 150)
+    monkeypatch.setattr(driver, "MIN_BLOCK_PIXELS", 150)
     result = compare(project, Options(reference=project / "reference.h5", ram=1e-5))
     assert [network["label"] for network in result["networks"]] == ["bw1", "bw2", "bw3"]
     ours, expected = result["classes"][0], compared[1]["classes"][0]

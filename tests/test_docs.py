@@ -5,8 +5,8 @@ import runpy
 import shlex
 from pathlib import Path
 
-from mintpy_phasebias.app import STEPS
 from mintpy_phasebias.cli import app, parser
+from mintpy_phasebias.workflow.app import STEPS
 
 ROOT = Path(__file__).parents[1]
 

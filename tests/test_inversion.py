@@ -5,10 +5,10 @@ import pytest
 from helpers import SMALL, STACK, edit, invert, pair_indices, phasebias, read, simulate
 
 from mintpy_phasebias import Options
-from mintpy_phasebias.recipe import Recipe
+from mintpy_phasebias.core.mintpy_inversion import Recipe
+from mintpy_phasebias.project.inputs import Project
 from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.steps.invert import ensure_series
-from mintpy_phasebias.steps.project import Project
 
 UNEVEN = Scene(shape=(10, 12), intervals=(6, 12, 24, 12) * 6, field_size=5)
 

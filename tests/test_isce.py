@@ -7,7 +7,7 @@ import pytest
 from helpers import SHARED, needs_shared
 
 from mintpy_phasebias import InputError
-from mintpy_phasebias.boxes import Box
+from mintpy_phasebias.core.boxes import Box
 from mintpy_phasebias.io.isce import find_slcs, open_image
 
 RANDOM = np.random.default_rng(0)

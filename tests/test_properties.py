@@ -17,9 +17,9 @@ from helpers import (
     select_pairs,
 )
 
-from mintpy_phasebias import blocks
+from mintpy_phasebias.engine import driver
 from mintpy_phasebias.estimators import METHODS
-from mintpy_phasebias.simulate.project import levels, write_project
+from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.simulate.scene import DECAY_LAWS, Scene
 
 
@@ -82,5 +82,5 @@ def test_what_must_not_matter(tmp_path, monkeypatch, method, seed):
         data["bperp"][flip] *= -1
     assert_same_files(run(shuffled, "in another order"), expected)
 
-    monkeypatch.setattr(blocks, "MIN_BLOCK_PIXELS", 70)
+    monkeypatch.setattr(driver, "MIN_BLOCK_PIXELS", 70)
     assert_same_files(run(base, "in small blocks", "--ram", 1e-5, "--num-worker", 1), expected)

@@ -18,9 +18,9 @@ from helpers import (
 )
 
 from mintpy_phasebias.closure.matrices import triplets
+from mintpy_phasebias.core.observations import Observations
 from mintpy_phasebias.estimators import METHODS, method_class
 from mintpy_phasebias.estimators.base import Settings
-from mintpy_phasebias.observations import Observations
 
 RANDOM = np.random.default_rng(3)
 

@@ -24,7 +24,7 @@ from helpers import (
 from scipy import ndimage
 
 from mintpy_phasebias import Options, compare
-from mintpy_phasebias.simulate.project import write_slcs
+from mintpy_phasebias.io.simulated import write_slcs
 from mintpy_phasebias.simulate.scene import CROPS, SOIL, Scene
 from mintpy_phasebias.slc.linking import link, regularisation
 

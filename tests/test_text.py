@@ -11,7 +11,7 @@ from helpers import BIAS, SHARED, attrs_of, needs_shared, phasebias, refused
 from test_isce import write_bursts
 
 from mintpy_phasebias import InputError, Options, read_options
-from mintpy_phasebias.boxes import Box
+from mintpy_phasebias.core.boxes import Box
 from mintpy_phasebias.io.isce import open_image
 from mintpy_phasebias.io.text import MAX_TEXT_BYTES, read_class_names, read_pair_list
 
@@ -115,7 +115,7 @@ def test_a_flag_beats_the_template_and_auto_is_valid(project):
 
 
 def test_the_installed_templates_are_valid():
-    folder = Path(__file__).parents[1] / "templates"
+    folder = Path(__file__).parents[1] / "mintpy_phasebias/templates"
     assert read_options(folder / "phaseBias.cfg") == Options()
     assert read_options(folder / "PhaseBiasDemo.cfg").bandwidths == (1, 2, 3)
 

@@ -1,4 +1,4 @@
-"""The phasebias program."""
+"""The phasebias program: flags and the demo. May import any other folder."""
 
 from __future__ import annotations
 

@@ -35,7 +35,7 @@ def build_parser(steps: list[str]) -> argparse.ArgumentParser:
 
 
 def execute(argv: list[str]) -> None:
-    from ..app import CONFIG, STEPS, run_app
+    from ..workflow.app import CONFIG, STEPS, run_app
 
     arguments = build_parser(STEPS).parse_args(argv)
     if arguments.print_template:

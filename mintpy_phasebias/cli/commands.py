@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import api
-from ..config import DECLARATIONS, is_auto
 from ..errors import InputError
 from ..io.template import read_options
+from ..options.declarations import DECLARATIONS, is_auto
 
 STEPS = {
     "run": api.run,
@@ -25,7 +25,7 @@ STEPS = {
 def execute(arguments: argparse.Namespace) -> None:
     command = arguments.command
     if command == "demo":
-        from ..demo import run_demo
+        from .demo import run_demo
 
         return run_demo(Path(arguments.folder), with_slcs=arguments.with_slcs)
     # The block driver spreads the work; BLAS threads would only start up and contend.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .. import values
-from ..config import DECLARATIONS
+from ..options import parsers
+from ..options.declarations import DECLARATIONS
 from ..version import __version__
 
 STACK = "inputs/ifgramStack.h5"
@@ -122,7 +122,7 @@ def add_option(command: argparse._ActionsContainer, name: str, text: str | None 
     details: dict[str, Any] = {
         "metavar": declaration.syntax.replace(" / ", "|").removesuffix(" ...")
     }
-    if declaration.parse is values.switch:
+    if declaration.parse is parsers.switch:
         details = {"action": "store_true"}
     elif declaration.syntax.endswith("..."):
         details |= {"nargs": "+", "action": "extend"}

@@ -1,1 +1,1 @@
-"""Closure phases, the tau proxy, pair offsets and cycle resolution."""
+"""Closure phases, the tau proxy, pair offsets and cycle resolution. May import `core`."""

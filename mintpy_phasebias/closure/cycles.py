@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import CYCLE, Bools, Floats, Ints, valid_mean, valid_median, wrap, zero_filled
-from ..network import Network
+from ..core.arrays import CYCLE, Bools, Floats, Ints, valid_mean, valid_median, wrap, zero_filled
+from ..core.network import Network
 from .loops import DETOUR_LEVELS
 from .matrices import path_loops
 

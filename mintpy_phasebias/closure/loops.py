@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, batches, flat
-from ..inversion import Inversion
-from ..network import Network
+from ..core.arrays import Bools, Floats, Ints, batches, flat
+from ..core.banded_solver import Inversion
+from ..core.network import Network
 
 DETOUR_LEVELS = 4
 DETOUR_WEIGHT = 1e-3

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Ints
-from ..network import Network
+from ..core.arrays import Bools, Ints
+from ..core.network import Network
 
 # In a denser network, only the shortest triplets are formed.
 MAX_TRIPLETS_PER_DATE = 200

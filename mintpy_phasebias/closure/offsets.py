@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import (
+from ..core.arrays import (
     CYCLE,
     Bools,
     Floats,
@@ -18,8 +18,8 @@ from ..arrays import (
     wrap,
     zero_filled,
 )
-from ..network import Network
-from ..observations import Observations
+from ..core.network import Network
+from ..core.observations import Observations
 from .loops import Loops
 
 STABLE_SHARE = 0.05

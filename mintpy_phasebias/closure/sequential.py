@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Complexes, Floats, Ints, phasor, ratio, valid_mean, zero_filled
-from ..network import Network
+from ..core.arrays import Bools, Complexes, Floats, Ints, phasor, ratio, valid_mean, zero_filled
+from ..core.network import Network
 
 
 def level_loops(network: Network, level: int) -> Ints:

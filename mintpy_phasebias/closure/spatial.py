@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..arrays import CYCLE, Floats, Ints, phasor, wrap, zero_filled
+from ..core.arrays import CYCLE, Floats, Ints, phasor, wrap, zero_filled
 from ..errors import InputError
 
 PACKAGES = {"snaphu": "snaphu", "whirlwind": "whirlwind-insar"}

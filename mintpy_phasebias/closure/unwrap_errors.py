@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import CYCLE, Floats, batches, ratio, valid_median, zero_filled
-from ..network import Network
+from ..core.arrays import CYCLE, Floats, batches, ratio, valid_median, zero_filled
+from ..core.network import Network
 from .cycles import blame_pairs
 from .matrices import members, triplets
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, phasor, wrap, zero_filled
-from ..network import Network
-from ..pooling import RADIUS, box_mean
+from ..core.arrays import Floats, phasor, wrap, zero_filled
+from ..core.network import Network
+from ..core.pooling import RADIUS, box_mean
 
 MARGIN = 2 * RADIUS
 # Candidates for the error of the prediction over the longest pair, in radians.

@@ -1,4 +1,4 @@
-"""The methods. A new one is one file and one line here."""
+"""The methods: a new one is one file and one line here. May import `closure` and `core`."""
 
 from __future__ import annotations
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..arrays import Bools, Floats
-from ..network import Network
-from ..observations import Observations
+from ..core.arrays import Bools, Floats
+from ..core.network import Network
+from ..core.observations import Observations
 
 # The bias counts as faded where w has fallen below this share of its con-1 value.
 FADED = 0.1

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
 from ..closure.matrices import members, path_loops, triplets
-from ..least_squares import LeastSquares
-from ..network import Network, group_sums
-from ..observations import Observations
+from ..core.arrays import Floats
+from ..core.least_squares import LeastSquares
+from ..core.network import Network, group_sums
+from ..core.observations import Observations
 from .base import Settings
 from .wrapped_loops import WrappedLoops
 

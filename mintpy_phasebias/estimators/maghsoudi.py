@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, flat, valid_mean, wrap
 from ..closure.loops import Loops
 from ..closure.matrices import path_loops
 from ..closure.sequential import level_loops, long_loops, mean_rate
-from ..least_squares import LeastSquares
-from ..network import Network
-from ..observations import Observations
+from ..core.arrays import Floats, flat, valid_mean, wrap
+from ..core.least_squares import LeastSquares
+from ..core.network import Network
+from ..core.observations import Observations
 from .base import Settings
 from .wrapped_loops import WrappedLoops
 

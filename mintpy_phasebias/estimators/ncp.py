@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, batches, flat, ratio, wrap, zero_filled
-from ..network import Network
-from ..observations import Observations
+from ..core.arrays import Floats, Ints, batches, flat, ratio, wrap, zero_filled
+from ..core.network import Network
+from ..core.observations import Observations
 from .base import Estimate, Settings
 from .svd import MinimumNorm
 

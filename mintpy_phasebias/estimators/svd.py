@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
 from ..closure.matrices import members, triplets
-from ..least_squares import LeastSquares
-from ..network import Network
-from ..observations import Observations
+from ..core.arrays import Floats
+from ..core.least_squares import LeastSquares
+from ..core.network import Network
+from ..core.observations import Observations
 from .base import Settings
 from .wrapped_loops import WrappedLoops
 

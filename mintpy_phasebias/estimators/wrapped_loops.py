@@ -7,8 +7,8 @@ from abc import abstractmethod
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, batches, flat, wrap
-from ..observations import Observations
+from ..core.arrays import Floats, batches, flat, wrap
+from ..core.observations import Observations
 from .base import Estimate, Estimator
 
 MAX_WRAPPED_SHARE = 0.02

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, batches, flat, ratio, valid_mean, valid_median, zero_filled
 from ..closure.cycles import CycleRepair
 from ..closure.loops import Loops
 from ..closure.sequential import interval_rates, level_loops, long_loops, mean_rate
-from ..network import Network
-from ..observations import Observations
-from ..pooling import RADIUS, PooledNoise, pixel_noise, pool
+from ..core.arrays import Floats, batches, flat, ratio, valid_mean, valid_median, zero_filled
+from ..core.network import Network
+from ..core.observations import Observations
+from ..core.pooling import RADIUS, PooledNoise, pixel_noise, pool
 from .base import FADED, Estimate, Estimator, Settings
 
 # Eq. (30) divides by 1 - w_m / w_1; below this it would mostly amplify noise.

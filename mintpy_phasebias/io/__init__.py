@@ -1,1 +1,4 @@
-"""The only code that knows HDF5, ISCE2, text files or MintPy's readers."""
+"""File formats: HDF5, ISCE2, text and MintPy's readers.
+
+May import `options`, `diagnostics` and all below them.
+"""

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..arrays import Array
-from ..boxes import Box, Shape
+from ..core.arrays import Array
+from ..core.boxes import Box, Shape
 from ..errors import InputError
 from .text import read_text
 

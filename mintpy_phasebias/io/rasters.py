@@ -8,9 +8,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..arrays import Array, Floats
-from ..boxes import Box, Shape
-from ..dates import parse_date
+from ..core.arrays import Array, Floats
+from ..core.boxes import Box, Shape
+from ..core.dates import parse_date
 from ..errors import InputError
 from . import hdf5
 from .isce import Image, has_sidecar, open_image

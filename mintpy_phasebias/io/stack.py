@@ -12,11 +12,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints, batches
-from ..boxes import Box, Shape
-from ..dates import days_since_first, parse_date
+from ..core.arrays import Array, Bools, Floats, Ints, batches
+from ..core.boxes import Box, Shape
+from ..core.dates import days_since_first, parse_date
+from ..core.network import Network
 from ..errors import InputError
-from ..network import Network
 from . import hdf5
 from .folder import replacing
 

@@ -16,8 +16,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..boxes import Shape
+from ..core.arrays import Array
+from ..core.boxes import Shape
 from . import hdf5, provenance
 from .folder import set_aside, writing
 

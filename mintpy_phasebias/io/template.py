@@ -10,8 +10,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from ..config import DECLARATIONS, PREFIX, Options, StrPath, is_auto
 from ..errors import InputError
+from ..options.declarations import DECLARATIONS, PREFIX, Options, StrPath, is_auto
 from .text import read_text, unquoted
 
 log = logging.getLogger(__name__)

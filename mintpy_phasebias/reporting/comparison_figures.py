@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from ..dates import parse_date
+from ..core.dates import parse_date
 from .maps import COLOURS, Map, draw, literal, panels, symmetric_limit
 
 MapReader = Callable[[str, str], Map]

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
-from ..dates import parse_date
+from ..core.arrays import Floats
+from ..core.dates import parse_date
 from .comparison_figures import date_axis
 from .maps import COLOURS, Map, draw, panels, symmetric_limit
 

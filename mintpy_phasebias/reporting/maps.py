@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Bools, Floats
-from ..boxes import Box, Shape
+from ..core.arrays import Bools, Floats
+from ..core.boxes import Box, Shape
 from ..io import hdf5
 from ..io.rasters import open_raster
 

@@ -1,1 +1,1 @@
-"""Simulated projects with a known truth, for the demo, the tests and the benchmarks."""
+"""Scenes with a known truth, for the demo, the tests and the benchmarks. May import `core`."""

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import DAYS_PER_YEAR, Complexes, Floats, Ints
+from ..core.arrays import DAYS_PER_YEAR, Complexes, Floats, Ints
 
 COVERS = ("water", "town", "bare soil", "crops", "forest")
 WATER, TOWN, SOIL, CROPS, FOREST = range(len(COVERS))

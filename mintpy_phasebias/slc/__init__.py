@@ -1,1 +1,1 @@
-"""Kernels on single-look complex images."""
+"""Kernels on single-look complex images. May import `core`."""

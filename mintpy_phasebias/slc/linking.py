@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Complexes, Floats, ratio
+from ..core.arrays import Bools, Complexes, Floats, ratio
 
 METHODS = ("emi", "evd", "stbas")
 SQUARINGS, POWER_STEPS, TOLERANCE = 2, 8, 3e-5

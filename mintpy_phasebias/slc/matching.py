@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, flat, phasor, valid_mean, valid_median, wrap, zero_filled
+from ..core.arrays import Floats, flat, phasor, valid_mean, valid_median, wrap, zero_filled
 
 MIN_LIKENESS = 0.5
 # Correlation of the two's noise from pixel to pixel. Filtering lowers it; another grid removes it.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints, batches, ratio
+from ..core.arrays import Complexes, Floats, Ints, batches, ratio
 
 
 def unit_looks(looks: Complexes) -> Complexes:

@@ -1,1 +1,4 @@
-"""One file per step: read, call the kernels, write."""
+"""One file or folder per command: read, call the kernels, write.
+
+May import `project`, `reporting` and all below them.
+"""

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..advice import advise
-from ..arrays import CYCLE, DAYS_PER_YEAR, Floats, flat, valid_mean, wrap, zero_filled
-from ..boxes import Box
 from ..closure.loops import Loops
 from ..closure.sequential import long_loops, mean_rate
-from ..config import Options
+from ..core.arrays import CYCLE, DAYS_PER_YEAR, Floats, flat, valid_mean, wrap, zero_filled
+from ..core.boxes import Box
+from ..core.network import Network
+from ..diagnostics.planner import advise
 from ..errors import InputError
 from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
-from ..network import Network
-from .estimate import MIN_RATE
-from .project import Project
-from .session import sampled_offsets
-from .source import Source
+from ..options.declarations import Options
+from ..project.inputs import Project
+from ..project.session import sampled_offsets
+from ..project.source import Source
+from .estimate.bias import MIN_RATE
 
 LOW_COHERENCE = 0.5
 

@@ -6,22 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Ints, flat, wrap, zero_filled
-from ..boxes import Box
 from ..closure.cycles import CycleRepair
 from ..closure.loops import Loops
 from ..closure.sequential import cumulative_closure, level_loops, long_loops
 from ..closure.spatial import require_unwrapper
+from ..core.arrays import Ints, flat, wrap, zero_filled
+from ..core.boxes import Box
+from ..core.network import Network
 from ..errors import InputError
-from ..io import provenance
+from ..io import names, provenance
 from ..io.staging import Layer, Output
-from ..network import Network
-from . import names
-from .products import Product, Values, is_current
-from .project import Project
-from .session import Session
-from .source import Window
-from .unwrap import UnwrapLayer, unwrap_layers
+from ..project.inputs import Project
+from ..project.products import Product, Values, is_current
+from ..project.session import Session
+from ..project.source import Window
+from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
 MAX_AUTO_LEVEL = 10
 WRAPPED, UNWRAPPED = f"{names.CLOSURE}/wrapped.h5", f"{names.CLOSURE}/unwrapped.h5"

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..blocks import plan_blocks
-from ..boxes import Box
+from ..core.arrays import Floats
+from ..core.boxes import Box
+from ..engine.driver import plan_blocks
 from ..errors import InputError
-from ..io import hdf5, provenance
+from ..io import hdf5, names, provenance
 from ..io.rasters import Series, open_series
-from . import names
-from .estimate import date_indices, has_data, series_output
-from .products import Values, is_current, write_blocks
-from .project import Project
+from ..project.inputs import Project
+from ..project.products import Values, is_current, write_blocks
+from .estimate.bias import date_indices, has_data, series_output
 
 
 @dataclass(frozen=True, eq=False)

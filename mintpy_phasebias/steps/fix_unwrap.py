@@ -11,21 +11,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import CYCLE, Array, flat, zero_filled
-from ..boxes import Box, split
 from ..closure.unwrap_errors import UnwrapErrors
-from ..config import Options
+from ..core.arrays import CYCLE, Array, flat, zero_filled
+from ..core.boxes import Box, split
+from ..core.mintpy_inversion import Recipe
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
+from ..io.names import REPAIRED_SUFFIX
 from ..io.stack import Stack, add_dataset, read_layers
 from ..io.staging import Layer, Output, Staging
-from ..recipe import Recipe
-from .names import REPAIRED_SUFFIX
-from .products import SUMS, Product, Values, inner
-from .project import Project
-from .session import Session
-from .source import Window
+from ..options.declarations import Options
+from ..project.inputs import Project
+from ..project.products import SUMS, Product, Values, inner
+from ..project.session import Session
+from ..project.source import Window
 
 log = logging.getLogger(__name__)
 CHECKSUM_VALUES = 2**24

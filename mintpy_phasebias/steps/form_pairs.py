@@ -9,22 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..blocks import plan_blocks
-from ..boxes import Box
 from ..closure.spatial import require_unwrapper
-from ..config import Options
+from ..core.arrays import Floats, Ints
+from ..core.banded_solver import Inversion
+from ..core.boxes import Box
+from ..engine.driver import plan_blocks
 from ..errors import InputError
-from ..inversion import Inversion
 from ..io import hdf5, provenance
 from ..io.folder import locked
 from ..io.stack import MAX_PAIRS
 from ..io.staging import Layer, Output
 from ..io.text import read_pair_list
+from ..options.declarations import Options
+from ..project.products import Values, is_current, write_blocks
+from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.pairs import multilooked_pairs
-from .products import Values, is_current, write_blocks
-from .slc_grid import SlcGrid, require_new_file
-from .unwrap import UnwrapLayer, unwrap_layers
+from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
 log = logging.getLogger(__name__)
 STEP = "form-pairs"

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, wrap, zero_filled
-from ..boxes import Box
+from ..core.arrays import Floats, wrap, zero_filled
+from ..core.boxes import Box
 from ..errors import InputError
 from ..estimators.base import Estimator
+from ..io import names
 from ..io.staging import Layer, Output
-from . import names
-from .products import Product, Values
-from .session import Session
-from .source import Window
+from ..project.products import Product, Values
+from ..project.session import Session
+from ..project.source import Window
 
 COPIED = {"coherence": "float32", "connectComponent": "int16", "magnitude": "float32"}
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..boxes import Box
-from ..inversion import Inversion
+from ..core.banded_solver import Inversion
+from ..core.boxes import Box
 from ..io import provenance
 from ..io.folder import set_aside
 from ..io.rasters import Series, open_series
 from ..io.staging import Layer, Output
-from .products import Pass, Product, Values, inner, is_current, write_blocks
-from .project import SERIES, Project
-from .source import Window
+from ..project.inputs import SERIES, Project
+from ..project.products import Pass, Product, Values, inner, is_current, write_blocks
+from ..project.source import Window
 
 
 class Invert(Product):

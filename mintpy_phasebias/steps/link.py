@@ -11,20 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, batches, flat, wrap
-from ..blocks import plan_blocks
-from ..boxes import Box, scattered_patches
 from ..closure.loops import Loops
-from ..config import Options
+from ..core.arrays import Floats, batches, flat, wrap
+from ..core.boxes import Box, scattered_patches
+from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
 from ..io.staging import Layer, Output
+from ..options.declarations import Options
+from ..project.products import Values, is_current, write_blocks
+from ..project.slc_grid import C_BAND, SlcGrid, require_new_file
 from ..slc.linking import METHODS, link
 from ..slc.pairs import coherence_matrices
 from .form_pairs import date_baselines
-from .products import Values, is_current, write_blocks
-from .slc_grid import C_BAND, SlcGrid, require_new_file
 
 log = logging.getLogger(__name__)
 STEP = "link"

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..io import names
+from ..project.inputs import Project
+from ..project.slc_grid import mismatch, open_grid
 from ..slc.matching import Match
-from . import names
 from .form_pairs import write_pairs
-from .project import Project
-from .slc_grid import mismatch, open_grid
 
 LONG_DAYS = 180
 # Median absolute difference in radians from which the loaded pairs count as filtered.

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..boxes import Box
 from ..closure.loops import Loops
 from ..closure.sequential import bias_proxy, long_loops, unbiased_mask
+from ..core.boxes import Box
+from ..io import names
 from ..io.staging import Layer, Output
-from . import names
-from .products import Product, Values, is_current
-from .project import Project
-from .source import Window
+from ..project.inputs import Project
+from ..project.products import Product, Values, is_current
+from ..project.source import Window
 
 
 class Mask(Product):

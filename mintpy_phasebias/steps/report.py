@@ -10,24 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import valid_mean
-from ..boxes import Box
-from ..config import Options
-from ..dates import days_since_first
+from ..core.arrays import valid_mean
+from ..core.boxes import Box
+from ..core.dates import days_since_first
 from ..errors import InputError
-from ..io import hdf5, provenance
+from ..io import hdf5, names, provenance
 from ..io.folder import locked, replacing
 from ..io.rasters import open_raster, open_series
 from ..io.stack import STACK_NAMES
+from ..options.declarations import Options
 from ..reporting import estimate_figures as figures
 from ..reporting import prose
 from ..reporting.comparison_figures import comparison_figures
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.tables import Table, tables
-from . import names
-from .compare_blocks import KINDS, velocity_file
-from .summary import read_summary
+from .compare.velocities import KINDS, velocity_file
+from .estimate.summary import read_summary
 
 # Fewer biased pixels than this are strays, and their decay says nothing of the scene.
 MIN_DECAY_SHARE = 0.005

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, batches, flat
 from ...closure.loops import Loops
-from ...network import Network
-from ...observations import Observations
-from ...pooling import RADIUS
+from ...core.arrays import Floats, batches, flat
+from ...core.network import Network
+from ...core.observations import Observations
+from ...core.pooling import RADIUS
 from ..base import Estimate, Estimator, Settings
 from .classes import Classifier
 from .members import Members
@@ -30,7 +30,7 @@ class Joint(Estimator):
     without_long_pairs = "uses every loop, but has to extrapolate the decay of the bias"
 
     def __init__(self, network: Network, sample: Observations, settings: Settings) -> None:
-        from .solver import Calibration  # brings in scipy.linalg, which other methods do without
+        from .solver import Calibration
 
         super().__init__(network, sample, settings)
         self._loops = Loops(network, network.kept | network.spanning_tree(~network.kept))

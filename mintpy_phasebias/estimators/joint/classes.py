@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, batches, flat, ratio, valid_mean, zero_filled
-from ...network import Network, group_sums
-from ...pooling import PooledNoise, pixel_noise, pool
+from ...core.arrays import Floats, batches, flat, ratio, valid_mean, zero_filled
+from ...core.network import Network, group_sums
+from ...core.pooling import PooledNoise, pixel_noise, pool
 
 SEASON_DAYS = 90
 MAX_SEASONS = 16

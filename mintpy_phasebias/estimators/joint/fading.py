@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from ...arrays import DAYS_PER_YEAR, Complexes, Floats, ratio, wrap
-from ...network import Network, group_sums
+from ...core.arrays import DAYS_PER_YEAR, Complexes, Floats, ratio, wrap
+from ...core.network import Network, group_sums
 from .members import ClassMean
 
 # Priors on the logarithms of s, a, T, f, tau and beta; s, a and f in units of the coherence of

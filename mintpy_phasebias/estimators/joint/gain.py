@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
-from ...network import Network
+from ...core.arrays import Floats
+from ...core.network import Network
 from .noise import Noise
 
 VARIANCE_ITERATIONS = 8

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, phasor, ratio, wrap, zero_filled
+from ...core.arrays import Floats, phasor, ratio, wrap, zero_filled
 
 
 @dataclass(frozen=True, eq=False)

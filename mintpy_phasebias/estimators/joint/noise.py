@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from ...arrays import Bools, Complexes, Floats, Ints, batches
-from ...network import Network
+from ...core.arrays import Bools, Complexes, Floats, Ints, batches
+from ...core.network import Network
 
 # Share of each pair's variance taken as independent: filtering and unwrapping add such noise,
 # and it keeps the weights from leaning on correlations that real data may not have.

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import CYCLE, Floats, Ints, wrap, zero_filled
-from ...network import Network
+from ...core.arrays import CYCLE, Floats, Ints, wrap, zero_filled
+from ...core.network import Network
 from .members import Members
 
 # Below this 2 L coherence^2, the phase of a pair is too noisy to be read modulo a cycle.

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...arrays import DAYS_PER_YEAR, Bools, Floats, valid_mean, valid_median, zero_filled
 from ...closure.sequential import mean_rate
-from ...inversion import Inversion
-from ...network import Network
+from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, valid_mean, valid_median, zero_filled
+from ...core.banded_solver import Inversion
+from ...core.network import Network
 from ..base import FADED
 from .fading import PRIOR_STD, FadingFit
 from .gain import MixedModel

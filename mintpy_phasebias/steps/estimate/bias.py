@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import DAYS_PER_YEAR, Floats, batches, flat, ratio
-from ..boxes import Box
-from ..dates import period_attributes, rate_weights
-from ..estimators.base import Estimate, Estimator
-from ..io import hdf5, provenance
-from ..io.rasters import Series
-from ..io.staging import Layer, Output
-from ..network import group_sums
-from . import names
-from .products import Product, Values
-from .session import Session
-from .source import Window
+from ...core.arrays import DAYS_PER_YEAR, Floats, batches, flat, ratio
+from ...core.boxes import Box
+from ...core.dates import period_attributes, rate_weights
+from ...core.network import group_sums
+from ...estimators.base import Estimate, Estimator
+from ...io import hdf5, names, provenance
+from ...io.rasters import Series
+from ...io.staging import Layer, Output
+from ...project.products import Product, Values
+from ...project.session import Session
+from ...project.source import Window
 
 # In metres per year. Below this con-1 bias, a ratio of biases is not defined; MintPy's limit.
 MIN_RATE = 0.001

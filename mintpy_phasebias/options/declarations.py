@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from . import values as v
-from .errors import InputError
-from .estimators import METHODS
+from ..errors import InputError
+from ..estimators import METHODS
+from . import parsers as v
 
 PREFIX = "mintpy.phaseBias."
 StrPath = str | os.PathLike[str]

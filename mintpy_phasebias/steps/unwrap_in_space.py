@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import zero_filled
-from ..blocks import affordable_workers, run_blocks
-from ..boxes import Box, Shape
 from ..closure.spatial import anchored, unwrap_image
-from ..config import Options
+from ..core.arrays import zero_filled
+from ..core.boxes import Box, Shape
+from ..engine.driver import affordable_workers, run_blocks
 from ..io import provenance
 from ..io.stack import read_layers
 from ..io.staging import Output, Staging
-from .products import Values
+from ..options.declarations import Options
+from ..project.products import Values
 
 UNWRAPPER_PIXEL_BYTES = 400
 

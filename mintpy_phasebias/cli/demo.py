@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .app import STEPS, run_app
-from .boxes import Box
-from .dates import rate_weights
-from .errors import InputError
-from .io.folder import locked, writing
-from .io.rasters import open_raster, open_series
-from .reporting.terminal import aligned
-from .simulate.project import levels, write_project, write_slcs
-from .simulate.scene import COVERS, WATER, Scene
-from .steps import names
+from ..core.boxes import Box
+from ..core.dates import rate_weights
+from ..errors import InputError
+from ..io import names
+from ..io.folder import locked, writing
+from ..io.rasters import open_raster, open_series
+from ..io.simulated import levels, write_project, write_slcs
+from ..reporting.terminal import aligned
+from ..simulate.scene import COVERS, WATER, Scene
+from ..workflow.app import STEPS, run_app
 
 log = logging.getLogger(__name__)
 TEMPLATE = "PhaseBiasDemo.cfg"

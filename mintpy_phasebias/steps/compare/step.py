@@ -10,31 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from .. import comparison as statistics
-from ..arrays import Array, Bools, Floats, Ints, ratio
-from ..boxes import Box, Shape, split
-from ..config import Options
-from ..dates import period_attributes
-from ..errors import InputError
-from ..estimators import method_class
-from ..io import hdf5, provenance
-from ..io.folder import locked, set_aside, writing
-from ..io.rasters import Raster, Series, has_series, open_map, open_raster, open_series
-from ..io.stack import find_stack, project_folder
-from ..io.staging import Layer, Output, Staging
-from ..io.text import read_class_names, write_csv
-from ..network import group_sums
-from ..reporting.tables import csv_rows
-from . import names
-from .closure import unwrap_closures
-from .compare_blocks import KINDS, Comparison, Fitted, Reference, velocity_file
-from .estimate import has_data
-from .invert import ensure_series
-from .products import is_current
-from .project import Project, bandwidth_pairs
-from .session import Session
-from .summary import holdout_json, read_summary
-from .workflow import open_session
+from ...core.arrays import Array, Bools, Floats, Ints, ratio
+from ...core.boxes import Box, Shape, split
+from ...core.dates import period_attributes
+from ...core.network import group_sums
+from ...diagnostics import class_statistics as statistics
+from ...errors import InputError
+from ...estimators import method_class
+from ...io import hdf5, names, provenance
+from ...io.folder import locked, set_aside, writing
+from ...io.rasters import Raster, Series, has_series, open_map, open_raster, open_series
+from ...io.stack import find_stack, project_folder
+from ...io.staging import Layer, Output, Staging
+from ...io.text import read_class_names, write_csv
+from ...options.declarations import Options
+from ...project.inputs import Project, bandwidth_pairs
+from ...project.products import is_current
+from ...project.session import Session
+from ...reporting.tables import csv_rows
+from ..closure import unwrap_closures
+from ..estimate.bias import has_data
+from ..estimate.summary import holdout_json, read_summary
+from ..invert import ensure_series
+from ..run import open_session
+from .velocities import KINDS, Comparison, Fitted, Reference, velocity_file
 
 log = logging.getLogger(__name__)
 MAX_CLASSES, MAX_NETWORKS = 256, 12
@@ -202,8 +201,8 @@ class _Compare:
             self.sums[name] = self.sums[name] + values
 
     def _finish(self, staging: Staging, product: Comparison, record: hdf5.Attrs) -> None:
-        from ..reporting.comparison_figures import comparison_figures
-        from ..reporting.maps import read_map
+        from ...reporting.comparison_figures import comparison_figures
+        from ...reporting.maps import read_map
 
         project, options = self.project, self.options
         groups: list[tuple[int | None, str, list[int]]] = [

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, flat, valid_mean, valid_median, wrap, zero_filled
-from .estimators.base import Estimator
-from .network import Network
-from .observations import Observations
-from .recipe import UserInversion
+from ..core.arrays import Bools, Floats, Ints, flat, valid_mean, valid_median, wrap, zero_filled
+from ..core.mintpy_inversion import UserInversion
+from ..core.network import Network
+from ..core.observations import Observations
+from ..estimators.base import Estimator
 
 LONGEST_SHARE, EVERY = 0.8, 3
 

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..blocks import affordable_workers, thread_map
-from ..boxes import Box
 from ..closure.offsets import Offsets, find_offsets
+from ..core.arrays import Ints
+from ..core.boxes import Box
+from ..core.observations import Observations
+from ..diagnostics.holdout import Holdout, hold_out
+from ..engine.driver import affordable_workers, thread_map
 from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
-from ..holdout import Holdout, hold_out
 from ..io import hdf5
 from ..io.staging import Output, Staging
-from ..observations import Observations
+from .inputs import Project
 from .products import Pass, Product, Tally, write_blocks
-from .project import Project
 from .source import Source, Window
 
 OFFSET_SAMPLE_PIXELS = 3000

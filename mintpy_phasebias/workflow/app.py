@@ -12,15 +12,14 @@ from typing import Any
 from mintpy.defaults.template import STEP_LIST
 from mintpy.smallbaselineApp import TimeSeriesAnalysis
 
-from . import api
-from .config import PREFIX, Options
-from .errors import InputError
-from .io import hdf5, provenance
-from .io.folder import locked, replacing, set_aside
-from .io.stack import STACK_NAMES
-from .io.template import read_options, template_section
-from .io.text import read_text
-from .steps import names
+from .. import api
+from ..errors import InputError
+from ..io import hdf5, names, provenance
+from ..io.folder import locked, replacing, set_aside
+from ..io.stack import STACK_NAMES
+from ..io.template import read_options, template_section
+from ..io.text import read_text
+from ..options.declarations import PREFIX, Options
 
 log = logging.getLogger(__name__)
 CONFIG = "smallbaselineApp.cfg"
@@ -113,8 +112,8 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         return self.options
 
     def _compare(self) -> None:
-        from .reporting.terminal import comparison_text
-        from .steps.compare import compare_bandwidths
+        from ..reporting.terminal import comparison_text
+        from ..steps.compare.step import compare_bandwidths
 
         print(
             comparison_text(
@@ -124,9 +123,9 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def _before_inversion(self, step: str) -> None:
         """Any timeseries.h5 may be outdated here, so the template says how the pairs are read."""
-        from .recipe import KEY, Recipe
-        from .steps.project import Project
-        from .steps.workflow import run_steps
+        from ..core.mintpy_inversion import KEY, Recipe
+        from ..project.inputs import Project
+        from ..steps.run import run_steps
 
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})

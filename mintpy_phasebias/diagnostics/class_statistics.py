@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import DAYS_PER_YEAR, Floats, Ints, ratio, valid_mean, zero_filled
-from .closure.sequential import interval_rates, level_loops, long_loops, mean_rate
-from .dates import parse_date
-from .network import Network, group_sums
+from ..closure.sequential import interval_rates, level_loops, long_loops, mean_rate
+from ..core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio, valid_mean, zero_filled
+from ..core.dates import parse_date
+from ..core.network import Network, group_sums
 
 Row = dict[str, Any]
 CUMULATIVE_DAYS = 360

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..blocks import Plan, plan_blocks, run_blocks
-from ..boxes import Box, Shape
-from ..config import Options
+from ..core.arrays import Array
+from ..core.boxes import Box, Shape
+from ..engine.driver import Plan, plan_blocks, run_blocks
 from ..io import hdf5, provenance
 from ..io.staging import Key, Output, Staging
+from ..options.declarations import Options
 from .source import Source, Window
 
 log = logging.getLogger(__name__)

@@ -7,20 +7,20 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
+from ..io import names
 from ..io.folder import locked
 from ..io.rasters import Series
 from ..io.staging import Staging
-from . import names
+from ..project.inputs import Project
+from ..project.products import Product, is_current
+from ..project.session import Session
 from .closure import Closure, unwrap_closures
 from .correct import correct, estimated_options
-from .estimate import BiasEstimate, estimate_record
+from .estimate.bias import BiasEstimate, estimate_record
+from .estimate.summary import write_summary
 from .ifgrams import CorrectedStack
 from .invert import ensure_series
 from .mask import Mask
-from .products import Product, is_current
-from .project import Project
-from .session import Session
-from .summary import write_summary
 
 log = logging.getLogger(__name__)
 

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..boxes import Box
 from ..closure.sequential import choose_nl, long_loops
-from ..config import Options
+from ..core.arrays import Bools, Floats
+from ..core.boxes import Box
+from ..core.mintpy_inversion import KEY, Recipe, UserInversion, Weights
+from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.rasters import Series, open_map, open_series
 from ..io.stack import Stack, find_stack, open_stack, project_folder
-from ..network import Network
-from ..recipe import KEY, Recipe, UserInversion, Weights
+from ..options.declarations import Options
 from .source import Companion, Source
 
 log = logging.getLogger(__name__)

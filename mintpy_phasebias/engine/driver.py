@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from ..core.boxes import Box, Shape, split
+from ..errors import InputError
+from ..options.declarations import Options
 from . import cluster
-from .boxes import Box, Shape, split
-from .config import Options
-from .errors import InputError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

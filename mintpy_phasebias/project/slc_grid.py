@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Complexes
-from ..boxes import Box, Shape, scattered_patches
-from ..dates import parse_date
+from ..core.arrays import Complexes
+from ..core.boxes import Box, Shape, scattered_patches
+from ..core.dates import parse_date
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.isce import Image, find_slcs

@@ -11,17 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..boxes import split
-from ..estimators.base import FADED_DAYS
-from ..holdout import Holdout
-from ..io import hdf5, provenance
-from ..io.rasters import open_raster
-from ..io.staging import Staging
-from ..reporting.tables import describe_holdout
-from ..version import __version__
-from . import names
-from .estimate import BiasEstimate
-from .session import Session
+from ...core.boxes import split
+from ...diagnostics.holdout import Holdout
+from ...estimators.base import FADED_DAYS
+from ...io import hdf5, names, provenance
+from ...io.rasters import open_raster
+from ...io.staging import Staging
+from ...project.session import Session
+from ...reporting.tables import describe_holdout
+from ...version import __version__
+from .bias import BiasEstimate
 
 log = logging.getLogger(__name__)
 STRIP_PIXELS = 2**20

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Bools, Floats, batches
-from .inversion import Inversion
+from .banded_solver import Inversion
 from .network import Network
 
 KEY = "mintpy.networkInversion."

@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import DAYS_PER_YEAR, Bools, Floats, Ints, flat
-from ..boxes import Box, Shape
-from ..closure.loops import Loops
-from ..comparison import layer_sums, moment_sums
-from ..dates import rate_weights
-from ..estimators.base import Estimator
-from ..io.rasters import Raster, Series
-from ..network import Network
-from ..recipe import UserInversion
-from . import names
-from .estimate import has_data
-from .products import SUMS, Product, Values, inner
-from .source import Window
+from ...closure.loops import Loops
+from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, flat
+from ...core.boxes import Box, Shape
+from ...core.dates import rate_weights
+from ...core.mintpy_inversion import UserInversion
+from ...core.network import Network
+from ...diagnostics.class_statistics import layer_sums, moment_sums
+from ...estimators.base import Estimator
+from ...io import names
+from ...io.rasters import Raster, Series
+from ...project.products import SUMS, Product, Values, inner
+from ...project.source import Window
+from ..estimate.bias import has_data
 
 KINDS = ("velocity", "velocityBias", "velocityBiasCorrected")
 MAX_CELLS = 20_000

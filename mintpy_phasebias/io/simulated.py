@@ -8,8 +8,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..arrays import CYCLE, Array, Floats, flat, phasor
-from .scene import WATER, Scene
+from ..core.arrays import CYCLE, Array, Floats, flat, phasor
+from ..simulate.scene import WATER, Scene
 
 Pair = tuple[int, int]
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints, flat
-from ..boxes import Box, scattered_patches
 from ..closure import wrapped_pairs
 from ..closure.loops import Loops
+from ..core.arrays import Array, Bools, Floats, Ints, flat
+from ..core.boxes import Box, scattered_patches
+from ..core.mintpy_inversion import Recipe
+from ..core.network import Network
+from ..core.observations import Observations
+from ..core.pooling import RADIUS
 from ..estimators.base import Estimator
 from ..io.rasters import Raster
 from ..io.stack import Stack, read_layers
-from ..network import Network
-from ..observations import Observations
-from ..pooling import RADIUS
-from ..recipe import Recipe
 
 PATCH_SIDE, PATCH_GAP = 10, 2 * RADIUS
 SAMPLE_VALUES = 2**24

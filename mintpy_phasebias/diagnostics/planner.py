@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import DAYS_PER_YEAR, Floats
-from .estimators.joint.fading import PRIOR_MEAN, PRIOR_STD, Fading, history_covariances
-from .estimators.joint.noise import phase_covariance
-from .network import Network
+from ..core.arrays import DAYS_PER_YEAR, Floats
+from ..core.network import Network
+from ..estimators.joint.fading import PRIOR_MEAN, PRIOR_STD, Fading, history_covariances
+from ..estimators.joint.noise import phase_covariance
 
 MAX_EXISTING, CANDIDATE_DATES = 600, 28
 # Typical vegetated ground, in shares of the coherence of the shortest pairs.

@@ -1,0 +1,1 @@
+"""The compare step: velocities by bandwidth, before and after correction."""

@@ -1,0 +1,1 @@
+"""Every template key, and the template of the demo. Holds no code."""

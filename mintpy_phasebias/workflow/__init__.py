@@ -1,0 +1,1 @@
+"""The subclass of MintPy's app. May import `api`, `steps` and all below them."""

@@ -1,1 +1,0 @@
-"""Installed as mintpy_phasebias.templates."""
