@@ -31,7 +31,7 @@ from mintpy_phasebias.io.folder import locked
 from mintpy_phasebias.io.stack import MAX_PAIRS
 
 COMMAND = [sys.executable, "-m", "mintpy_phasebias"]
-RELEASED = Path(__file__).parent / "data" / "format1"
+RELEASED = Path(__file__).parents[1] / "data" / "format1"
 
 
 def test_single_steps_equal_run(project, finished):
