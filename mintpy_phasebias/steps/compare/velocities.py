@@ -21,6 +21,7 @@ from ...io.rasters import Raster, Series
 from ...project.products import SUMS, Product, Values, inner
 from ...project.source import Window
 from ..estimate.bias import has_data
+from .references import Reference
 
 KINDS = ("velocity", "velocityBias", "velocityBiasCorrected")
 MAX_CELLS = 20_000
@@ -28,27 +29,6 @@ MAX_CELLS = 20_000
 
 def velocity_file(kind: str, label: str) -> str:
     return f"{names.COMPARE}/{kind}_{label}.h5"
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """An independent velocity or series, and its values at our reference pixel."""
-
-    raster: Raster
-    origin: Floats
-    dates: list[int]
-    positions: list[int]
-
-    def read(self, box: Box, step: int = 1) -> Floats:
-        """Metres or metres per year, with NaN for no-data."""
-        values = self.raster.read(box, step).astype(np.float32)
-        values = values[self.dates] if self.dates else values[None]
-        return np.where(has_data(values), values - self.origin, np.nan) * self.raster.metres
-
-    def velocity(self, values: Floats) -> Floats:
-        if not isinstance(self.raster, Series):
-            return values[0]
-        return np.tensordot(rate_weights([self.raster.dates[k] for k in self.dates]), values, 1)
 
 
 @dataclass(frozen=True, eq=False)

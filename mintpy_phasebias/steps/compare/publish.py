@@ -1,0 +1,32 @@
+"""Writing the comparison's JSON, table and figures beside its velocities."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ...io import names
+from ...io.folder import writing
+from ...io.staging import Staging
+from ...io.text import write_csv
+from ...reporting.tables import csv_rows
+from .velocities import velocity_file
+
+
+def publish(staging: Staging, folder: Path, result: dict[str, Any], figure_format: str) -> None:
+    from ...reporting.comparison_figures import comparison_figures
+    from ...reporting.maps import read_map
+
+    staging.write_json(names.COMPARISON, result)
+    with writing(folder / names.COMPARISON_TABLE):
+        write_csv(staging.extra(names.COMPARISON_TABLE), csv_rows(result))
+        for name, figure in comparison_figures(
+            result,
+            lambda kind, label: read_map(staging.partial(velocity_file(kind, label)), "velocity"),
+        ):
+            figure.savefig(
+                staging.extra(f"{names.COMPARE}/{name}.{figure_format}"),
+                format=figure_format,
+                dpi=150,
+            )
+    staging.publish()

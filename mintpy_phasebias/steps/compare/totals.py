@@ -1,0 +1,84 @@
+"""From the blocks' sums to the rows of the comparison."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, Floats, ratio
+from ...core.boxes import Box
+from ...core.network import group_sums
+from ...diagnostics import class_statistics as statistics
+from ...io.rasters import open_raster
+from ...io.staging import Staging
+from .references import Reference
+from .velocities import KINDS, Comparison, velocity_file
+
+
+class Totals:
+    def __init__(self, product: Comparison) -> None:
+        self._product = product
+        self.sums: dict[str, Floats] = {}
+
+    def add(self, name: str, values: Array) -> None:
+        if name not in self.sums:
+            self.sums[name] = values
+        elif name == "cells":
+            self.sums[name] = np.vstack([self.sums[name], values])
+        else:
+            self.sums[name] = self.sums[name] + values
+
+    def rows(
+        self, members: list[int], nl: int, held_out: dict[str, dict[str, Any] | None]
+    ) -> dict[str, list[statistics.Row]]:
+        product = self._product
+        network, labels = product.network, list(product.inversions)
+        total = {name: sums[members].sum(0) for name, sums in self.sums.items() if name != "cells"}
+        moments = statistics.Moments(product.variables, total["moments"])
+        against, reference = None, []
+        if product.reference is not None:
+            against = statistics.Moments([*product.variables, "reference"], total["reference"])
+            cells = self.sums["cells"][np.isin(self.sums["cells"][:, 0], members)]
+            merged = (
+                group_sums(cells[:, 1].astype(int), 1 + int(cells[:, 1].max(initial=0)))
+                @ cells[:, 2:]
+            )
+            reference = statistics.reference_rows(
+                against, ratio(merged[:, 1:], merged[:, :1]), labels
+            )
+        methods: list[statistics.Row] = [
+            {
+                "method": name,
+                "held_out_mm": check and check["after"]["rms_mm"],
+                "bias_rms": statistics.plain(moments.rms(f"before {product.kept}", name)),
+                "rmse": against and statistics.plain(against.rms(name, "reference")),
+            }
+            for name in product.methods
+            for check in [held_out[name]]
+        ]
+        score = "rmse" if against else "held_out_mm"
+        methods.sort(key=lambda row: np.inf if row[score] is None else row[score])
+        return {
+            "velocity": statistics.velocity_rows(moments, labels),
+            "spread": statistics.spread_rows(moments, labels),
+            "reference": reference,
+            "lags": statistics.lag_rows(network, ratio(*total["errors"])),
+            "methods": methods,
+            **statistics.closure_rows(network, nl, ratio(*total["closures"])),
+        }
+
+
+def scatter(staging: Staging, reference: Reference, kept: str) -> dict[str, list[float]]:
+    """A few thousand pixels' velocities on the kept network, for the scatter plots."""
+    shape = reference.raster.shape
+    box, step = Box.whole(shape), max(1, round((shape[0] * shape[1] / 3000) ** 0.5))
+    ours = [
+        open_raster(staging.partial(velocity_file(kind, kept)), ("velocity",)).read(box, step)
+        for kind in (KINDS[0], KINDS[2])
+    ]
+    points = 1e3 * np.array([reference.velocity(reference.read(box, step)), *ours], float).reshape(
+        3, -1
+    )
+    points = points[:, np.isfinite(points[0]) & (points[1] != 0)].round(2)
+    return dict(zip(("reference", "before", "after"), points.tolist(), strict=True))
