@@ -23,6 +23,7 @@ from ..io import hdf5
 from ..io.staging import Output, Staging
 from .inputs import Project
 from .products import Pass, Product, Tally, write_blocks
+from .records import step_record
 from .source import Source, Window
 
 OFFSET_SAMPLE_PIXELS = 3000
@@ -74,13 +75,13 @@ class Session:
         return {"method": method, "nl": self.project.nl[0]} | {name: given[name] for name in names}
 
     def estimate_record(self, step: str, *inputs: Any) -> hdf5.Attrs:
-        return self.project.record(step, self.resolved(), *inputs)
+        return step_record(self.project, step, self.resolved(), *inputs)
 
     @cached_property
     def offsets(self) -> Offsets:
         offsets = sampled_offsets(self.project.source, self.project.optional_reference)[0]
         if offsets.arbitrary:
-            self.project.note(
+            self.project.messages.note(
                 "Each pair carries a constant of its own, so closure is measured"
                 " against the most coherent ground."
             )
@@ -140,7 +141,7 @@ class Session:
         sample = source.sample(project.inversion_reference, kind.sample_pixels)
         estimator = kind(source.network, sample.observations, self._settings)
         for note in estimator.notes:
-            project.note(f"{method}: {note}")
+            project.messages.note(f"{method}: {note}")
         return estimator, sample
 
     def self_check(self, estimator: Estimator, sample: Window) -> Holdout | None:

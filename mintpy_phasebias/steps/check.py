@@ -81,8 +81,8 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
         },
         "closure_rate_mm_yr": round(bias_rate * millimetres, 2),
         "reference": {"pixel": pixel and list(pixel), "problems": trouble},
-        "notes": project.notes,
-        "warnings": [w for w in project.warnings if w not in trouble],
+        "notes": project.messages.notes,
+        "warnings": [w for w in project.messages.warnings if w not in trouble],
         "expected_error_mm_yr": round(advice.errors[0] * millimetres, 2),
         "recommended_pairs": [
             {
@@ -120,12 +120,12 @@ def _methods(network: Network, nl: int | None) -> dict[str, dict[str, Any]]:
 
 
 def _reference_trouble(project: Project, source: Source, nl: int | None) -> list[str]:
-    before = len(project.warnings)
+    before = len(project.messages.warnings)
     try:
         _ = project.reference_values
     except InputError as error:
         return [str(error)]
-    trouble, network = project.warnings[before:], project.network
+    trouble, network = project.messages.warnings[before:], project.network
     box = Box.pixel(*project.inversion_reference)
     window = source.read(box.grown(source.margin, source.stack.shape))
     phase, coherence = (

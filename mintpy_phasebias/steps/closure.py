@@ -18,6 +18,7 @@ from ..io import names, provenance
 from ..io.staging import Layer, Output
 from ..project.inputs import Project
 from ..project.products import Product, Values, is_current
+from ..project.records import new_attributes, step_record
 from ..project.session import Session
 from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
@@ -54,7 +55,8 @@ class Closure(Product):
         project = session.project
         self._network = network = project.network
         self._levels = {level: level_loops(network, level) for level in closure_levels(project)}
-        record = project.record(
+        record = step_record(
+            project,
             "closure",
             {"unwrap": project.options.unwrap},
             list(self._levels),
@@ -79,7 +81,7 @@ class Closure(Product):
             }
 
         dates = np.array(network.dates, "S")
-        series = project.attributes("timeseries", "radian") | record
+        series = new_attributes(project, "timeseries", "radian") | record
         series.pop("REF_DATE", None)
         unreferenced = {key: value for key, value in series.items() if not key.startswith("REF_")}
         outputs: list[Output] = []
@@ -98,7 +100,7 @@ class Closure(Product):
                 ),
                 Output(
                     mask,
-                    project.attributes("mask", "1") | record,
+                    new_attributes(project, "mask", "1") | record,
                     {"mask": Layer("1", dtype="bool")},
                 ),
             ]
@@ -142,12 +144,14 @@ def unwrap_closures(session: Session) -> None:
             ]
         )
     )
-    record = project.record("unwrap", {"unwrap": options.unwrap}, pairs, project.optional_reference)
+    record = step_record(
+        project, "unwrap", {"unwrap": options.unwrap}, pairs, project.optional_reference
+    )
     if not is_current(project.folder, [UNWRAPPED], record, options):
         count = len(pairs)
         wrapped = Output(
             WRAPPED,
-            project.attributes("ifgramStack", "radian") | record,
+            new_attributes(project, "ifgramStack", "radian") | record,
             {"wrapPhase": Layer("radian", count)},
             {
                 "date": network.select(pairs).pair_dates,

@@ -16,6 +16,8 @@ from ..io import hdf5, names, provenance
 from ..io.rasters import Series, open_series
 from ..project.inputs import Project
 from ..project.products import Values, is_current, write_blocks
+from ..project.records import inversion_digest
+from ..project.reference import reference_of
 from .estimate.bias import date_indices, has_data, series_output
 
 
@@ -47,7 +49,7 @@ def estimated_options(project: Project) -> dict[str, Any]:
             f"{path} {'is not from mintpy_phasebias' if path.exists() else 'does not exist'}."
             f" {command}"
         )
-    if record.get(provenance.INVERSION) != project.inversion_digest:
+    if record.get(provenance.INVERSION) != inversion_digest(project):
         raise InputError(
             f"{path} belongs to other pairs or another inversion than the series. {command}"
         )
@@ -77,7 +79,7 @@ def correct(project: Project, series: Series) -> None:
     )
     if not newer and is_current(project.folder, [names.CORRECTED], record, project.options):
         return
-    pixel = project.reference_of(series)
+    pixel = reference_of(series)
     origin = (
         bias.read(Box.pixel(*pixel)) if pixel else np.zeros((len(bias.dates), 1, 1), np.float32)
     )

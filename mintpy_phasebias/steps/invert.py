@@ -12,8 +12,10 @@ from ..io import provenance
 from ..io.folder import set_aside
 from ..io.rasters import Series, open_series
 from ..io.staging import Layer, Output
-from ..project.inputs import SERIES, Project
+from ..project.inputs import Project
 from ..project.products import Pass, Product, Values, inner, is_current, write_blocks
+from ..project.records import new_attributes, step_record
+from ..project.series import SERIES
 from ..project.source import Window
 
 
@@ -41,9 +43,9 @@ def ensure_series(project: Project) -> Series:
         return project.series
     stack, options = project.stack, project.options
     name = SERIES if project.kept is stack.network.kept else f"timeseriesBw{options.bw}.h5"
-    record = project.record("invert", {"bw": options.bw})
+    record = step_record(project, "invert", {"bw": options.bw})
     if not is_current(project.folder, [name], record, options):
-        project.note(
+        project.messages.note(
             f"Inverting {project.kept.sum()} pairs with weight '{project.recipe.weight}' into"
             f" {project.folder / name}."
         )
@@ -52,7 +54,7 @@ def ensure_series(project: Project) -> Series:
         product = Invert(project, name)
         network, dates = product.inversion.network, product.inversion.network.dates
         attrs = (
-            project.attributes("timeseries", "m")
+            new_attributes(project, "timeseries", "m")
             | project.recipe.attributes(len(network))
             | record
             | {"REF_DATE": dates[0], "START_DATE": dates[0], "END_DATE": dates[-1]}

@@ -37,7 +37,9 @@ def form_long_pairs(project: Project) -> None:
         if (i, i + level) not in have
     ]
     if not pairs:
-        project.note(f"The stack lacks no con-{level} pair, so none is formed from the SLCs.")
+        project.messages.note(
+            f"The stack lacks no con-{level} pair, so none is formed from the SLCs."
+        )
         return
     path = project.folder / names.LONG_PAIRS
     write_pairs(grid, pairs, path, options)
@@ -48,7 +50,7 @@ def _require_match(project: Project, folder: Path, match: Match | None) -> None:
     if match is None or not match.same_grid:
         raise InputError(mismatch(folder, project.stack))
     if match.scatter > FILTERED:
-        project.warn(
+        project.messages.warn(
             f"The loaded pairs differ from the SLCs' by {match.scatter:.2f} rad, so they were"
             " probably filtered, which changes their bias. The long pairs have next to none and"
             " still serve, but they bring the noise of unfiltered pairs into the result."

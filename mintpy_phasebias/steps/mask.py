@@ -11,6 +11,7 @@ from ..io import names
 from ..io.staging import Layer, Output
 from ..project.inputs import Project
 from ..project.products import Product, Values, is_current
+from ..project.records import new_attributes, step_record
 from ..project.source import Window
 
 
@@ -20,8 +21,10 @@ class Mask(Product):
         self._loops, self._pairs = Loops(project.network), long_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
         self.depth = 6 * len(self._pairs)
-        record = project.record("mask", {"nl": nl, "num_sigma": self._num_sigma, "eps": self._eps})
-        attrs = project.attributes("mask", "1") | record
+        record = step_record(
+            project, "mask", {"nl": nl, "num_sigma": self._num_sigma, "eps": self._eps}
+        )
+        attrs = new_attributes(project, "mask", "1") | record
         outputs = [
             Output(names.MASK, attrs | {"DATA_TYPE": "bool"}, {"mask": Layer("1", dtype="bool")}),
             Output(

@@ -33,7 +33,7 @@ def choose_networks(project: Project) -> tuple[dict[str, Bools], str]:
     networks.setdefault(kept, project.kept)
     for label, pairs in networks.items():
         if (parts := network.select(pairs).num_parts) > 1 and label != kept:
-            project.warn(
+            project.messages.warn(
                 f"The {label} network has {parts} unconnected parts, so its velocity misses the"
                 " motion between them."
             )

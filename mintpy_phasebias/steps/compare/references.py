@@ -66,7 +66,7 @@ def open_reference(project: Project) -> Reference:
     if not np.isfinite(origin).all() or not (
         has_data(origin).all() or hdf5.reference_pixel(raster.attrs) in (None, pixel)
     ):
-        project.warn(
+        project.messages.warn(
             f"{path} has no data at the reference pixel, so the differences from it include a"
             " constant."
         )

@@ -24,6 +24,8 @@ from ...io.text import read_class_names
 from ...options.declarations import Options
 from ...project.inputs import Project
 from ...project.products import is_current
+from ...project.records import new_attributes
+from ...project.reference import reference_of
 from ...project.session import Session
 from ..closure import unwrap_closures
 from ..estimate.summary import holdout_json, read_summary
@@ -94,11 +96,11 @@ class _Compare:
             for file in (options.reference, options.land_cover, options.class_names)
         ]
         series = ensure_series(project)
-        if series.dates != project.network.dates or project.reference_of(series) not in (
+        if series.dates != project.network.dates or reference_of(series) not in (
             None,
             project.inversion_reference,
         ):
-            project.warn(
+            project.messages.warn(
                 f"{series.path} has other dates or another reference pixel than the stack. The"
                 " comparison uses the stack's, so its maps differ from velocityBias.h5."
             )
@@ -119,7 +121,7 @@ class _Compare:
         ):
             product = self._product(series, methods)
             totals = Totals(product)
-            attrs = project.attributes("velocity", "m/year") | record
+            attrs = new_attributes(project, "velocity", "m/year") | record
             attrs |= {
                 key: value for key, value in project.stack.attrs.items() if key.startswith("REF_")
             }

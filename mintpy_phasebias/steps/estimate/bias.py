@@ -13,6 +13,8 @@ from ...io import hdf5, names, provenance
 from ...io.rasters import Series
 from ...io.staging import Layer, Output
 from ...project.products import Product, Values
+from ...project.records import inversion_digest, new_attributes
+from ...project.reference import reference_of
 from ...project.session import Session
 from ...project.source import Window
 
@@ -24,7 +26,7 @@ def estimate_record(session: Session, series: Series) -> hdf5.Attrs:
     record = session.estimate_record("estimate", series.dates, hdf5.reference_pixel(series.attrs))
     return record | {
         provenance.SERIES: hdf5.stamp(series.path),
-        provenance.INVERSION: session.project.inversion_digest,
+        provenance.INVERSION: inversion_digest(session.project),
     }
 
 
@@ -34,20 +36,20 @@ def _outputs(session: Session, series: Series, record: hdf5.Attrs) -> list[Outpu
     period = period_attributes(dates)
     flag = Layer("1", dtype="bool")
     return [
-        series_output(names.BIAS, series, project.attributes("timeseries", "m") | record),
+        series_output(names.BIAS, series, new_attributes(project, "timeseries", "m") | record),
         Output(
             names.VELOCITY_BIAS,
-            project.attributes("velocity", "m/year") | period | record,
+            new_attributes(project, "velocity", "m/year") | period | record,
             {"velocity": Layer("m/year"), "velocityStd": Layer("m/year")},
         ),
         Output(
             names.WRATIO,
-            project.attributes("wratio", "1") | record,
+            new_attributes(project, "wratio", "1") | record,
             {"wratio": Layer("1", bandwidth), "velocityBias": Layer("m/year", bandwidth)},
         ),
         Output(
             names.QUALITY,
-            project.attributes("mask", "1") | record,
+            new_attributes(project, "mask", "1") | record,
             {
                 "estimated": flag,
                 "numLoops": Layer("1", dtype="int32"),
@@ -97,7 +99,7 @@ class BiasEstimate(Product):
         self.depth = int(1.3 * len(project.network)) + 12 * project.network.num_dates
 
         self._inverted_from = project.inversion_reference
-        self._pixel = project.reference_of(series) or project.inversion_reference
+        self._pixel = reference_of(series) or project.inversion_reference
         self._error_at_reference = session.estimate_at(
             estimator, project.inversion_reference
         ).error[:, 0, 0]

@@ -74,8 +74,8 @@ def write_summary(
             "arbitrary_offsets": session.offsets.arbitrary,
             "statistics": found,
             "held_out": check,
-            "notes": project.notes,
-            "warnings": project.warnings,
+            "notes": project.messages.notes,
+            "warnings": project.messages.warnings,
             "versions": {"mintpy_phasebias": __version__, "Python": platform.python_version()}
             | {name: metadata.version(name) for name in ("mintpy", "numpy", "scipy", "h5py")},
             "network": {
@@ -91,7 +91,7 @@ def write_summary(
 def _warn(
     session: Session, found: dict[str, Any], check: dict[str, Any] | None, product: BiasEstimate
 ) -> None:
-    warn, network = session.project.warn, session.project.network
+    warn, network = session.project.messages.warn, session.project.network
     if not found["pixels"]:
         warn("No pixel has both a series and a loop, so nothing was corrected. Check the masks.")
     if check is not None:
@@ -104,7 +104,7 @@ def _warn(
                 " errors, or rank the methods with 'phasebias compare --methods'."
             )
     if network.span.max() < FADED_DAYS and found["extrapolated_share"] <= NOTABLE:
-        session.project.note(
+        session.project.messages.note(
             f"No pair is longer than {network.span.max():.0f} days, so a bias that fades more"
             " slowly than that is extrapolated, or not seen."
         )
