@@ -35,7 +35,8 @@ def build_parser(steps: list[str]) -> argparse.ArgumentParser:
 
 
 def execute(argv: list[str]) -> None:
-    from ..workflow.app import CONFIG, STEPS, run_app
+    from ..workflow.app import STEPS, run_app
+    from ..workflow.templates import CONFIG
 
     arguments = build_parser(STEPS).parse_args(argv)
     if arguments.print_template:

@@ -15,23 +15,22 @@ from mintpy.smallbaselineApp import TimeSeriesAnalysis
 from .. import api
 from ..errors import InputError
 from ..io import hdf5, names, provenance
-from ..io.folder import locked, replacing, set_aside
+from ..io.folder import locked
 from ..io.stack import STACK_NAMES
-from ..io.template import read_options, template_section
-from ..io.text import read_text
-from ..options.declarations import PREFIX, Options
+from ..io.template import read_options
+from ..options.declarations import Options
+from .backups import retire_other_chain
+from .chain import corrected_chain, require_corrected_series
+from .plots import plot_bias_series
+from .templates import CONFIG, as_plain_utf8, keeping_our_keys
 
 log = logging.getLogger(__name__)
-CONFIG = "smallbaselineApp.cfg"
 _AFTER = {
     "correct_unwrap_error": ["fix_unwrap", "closure_phase", "bias_mask"],
     "invert_network": ["estimate_bias", "correct_bias"],
     "velocity": ["compare_bandwidth", "bias_report"],
 }
 STEPS = [step for stock in STEP_LIST for step in (stock, *_AFTER.get(stock, ()))]
-# The corrected and the uncorrected chain write these under the same names.
-SHARED = ("velocity.h5", "demErr.h5", "timeseriesResidual.h5", "geo/geo_velocity.h5")
-EXPORTS = ("velocity.kmz", "geo/geo_velocity.kmz", "pic/*velocity.kmz", "*.he5")
 UNWRAP_SUFFIXES = {
     "bridging": "_bridging",
     "phase_closure": "_phaseClosure",
@@ -50,18 +49,10 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def open(self, *, write_keys: bool = False) -> None:
         config, custom = self.folder / CONFIG, self._custom
-        local = read_text(config) if config.exists() else ""
-        if local and config.read_bytes().replace(b"\r\n", b"\n") != local.encode():
-            _write_text(config, local)
-        ours = [line for line in local.splitlines() if line.lstrip().startswith(PREFIX)]
-        if custom:
-            self.customTemplateFile = str(_as_plain_utf8(Path(custom), self.folder))
-        super().open()
-        # MintPy replaces a local file that it finds obsolete, and keeps only its own keys.
-        if PREFIX not in (text := read_text(config)) and (ours or write_keys):
-            _write_text(
-                config, f"{text}\n" + ("\n".join(ours) + "\n" if ours else template_section())
-            )
+        with keeping_our_keys(config, write_keys):
+            if custom:
+                self.customTemplateFile = str(as_plain_utf8(Path(custom), self.folder))
+            super().open()
         options = read_options(config, *([custom] if custom else []), **self._overrides)
         self.options = replace(options, out_dir=self.folder, timeseries=None, bw=None)
 
@@ -72,7 +63,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
     def run(self, steps: Sequence[str]) -> None:
         if steps:
             self._link_stack()
-            self._retire_other_chain()
+            retire_other_chain(self.folder, self.enabled)
         for step in steps:
             if step in STEP_LIST:
                 self._run_stock(step)
@@ -142,7 +133,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def _run_stock(self, step: str) -> None:
         if self.enabled and STEPS.index(step) > STEPS.index("correct_bias"):
-            self._require_corrected_series(step)
+            require_corrected_series(self.folder, self.options.method, step)
         try:
             super().run([step])
         except InputError:
@@ -155,18 +146,6 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
                 f"MintPy's step {step} failed: {type(error).__name__}: {error}. Check its inputs"
                 f" and template keys, then continue with --start {step}."
             ) from error
-
-    def _require_corrected_series(self, step: str) -> None:
-        path, series = self.folder / names.CORRECTED, self.folder / "timeseries.h5"
-        record, remedy = provenance.read_record(path), "Run from --start estimate_bias"
-        if not record:
-            raise InputError(f"{step} needs {path}. {remedy}, or set {PREFIX}method = no.")
-        if self.options.method not in ("auto", record[provenance.METHOD]):
-            raise InputError(
-                f"{path} is from {record[provenance.METHOD]}, not {self.options.method}. {remedy}."
-            )
-        if series.exists() and record.get(provenance.SERIES) != hdf5.stamp(series):
-            log.warning("%s has been changed or copied since it was corrected. %s.", series, remedy)
 
     def run_network_inversion(self, step_name: str) -> None:
         if not self.options.fix_unwrap:
@@ -190,52 +169,12 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
     def get_timeseries_filename(
         self, template: dict[str, Any], work_dir: str = "./"
     ) -> dict[str, Any]:
-        """MintPy's chain of names, started at the corrected series."""
         stock = super().get_timeseries_filename(template, work_dir)
-        if not self.enabled:
-            return stock
-
-        def renamed(path: str | list[str]) -> Any:
-            if isinstance(path, list):
-                return [renamed(each) for each in path]
-            folder, name = os.path.split(path)
-            return os.path.join(folder, name.replace("timeseries", Path(names.CORRECTED).stem, 1))
-
-        chain = {
-            step: {role: renamed(path) for role, path in files.items()}
-            for step, files in stock.items()
-        }
-        # First, so that the files made from them stay newer.
-        chain["reference_date"]["input"][:0] = [
-            str(self.folder / name)
-            for name in ("timeseries.h5", names.BIAS)
-            if (self.folder / name).exists()
-        ]
-        return chain
+        return corrected_chain(stock, self.folder) if self.enabled else stock
 
     def plot_result(self, print_aux: bool = True) -> None:
-        """MintPy's figures, and those of the series whose names its patterns miss."""
         if self.enabled:
-            from mintpy.cli import view
-
-            for path in sorted(self.folder.glob("timeseriesBias*.h5")):
-                view.main(
-                    [
-                        path.name,
-                        "--noaxis",
-                        "-u",
-                        "cm",
-                        "--wrap",
-                        "--wrap-range",
-                        "-5",
-                        "5",
-                        "--update",
-                        "--nodisplay",
-                        "--noverbose",
-                        "--dpi",
-                        str(self.template["mintpy.plot.dpi"]),
-                    ]
-                )
+            plot_bias_series(self.folder, self.template["mintpy.plot.dpi"])
         super().plot_result(print_aux)
 
     def _link_stack(self) -> None:
@@ -244,28 +183,6 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         if other.exists() and not os.path.lexists(self.stack):
             self.stack.symlink_to(other.name)
             log.info("Linked %s to %s.", self.stack, other.name)
-
-    def _retire_other_chain(self) -> None:
-        """MintPy would take results from before the correction was turned on or off for current."""
-        stale = [
-            path
-            for path in (self.folder / name for name in SHARED)
-            if path.exists()
-            and (provenance.read_record(path).get(provenance.STEP) == "correct") != self.enabled
-        ]
-        if not stale:
-            return
-        for path in stale + [path for pattern in EXPORTS for path in self.folder.glob(pattern)]:
-            set_aside(
-                path,
-                self.folder,
-                f"was made with the correction {'off' if self.enabled else 'on'}",
-                replace=path in stale,
-            )
-        # Only redoing this file brings back demErr.h5 and the residual.
-        for path in self.folder.glob("timeseries*_demErr.h5"):
-            if path.name.startswith(Path(names.CORRECTED).stem) == self.enabled:
-                os.utime(path, (0, 0))
 
 
 def run_app(
@@ -287,20 +204,3 @@ def run_app(
         app.close()
     finally:
         os.chdir(app.cwd)
-
-
-def _as_plain_utf8(template: Path, folder: Path) -> Path:
-    """The template, or a copy that MintPy can read if it has another encoding."""
-    text = read_text(template)
-    if template.read_bytes().replace(b"\r\n", b"\n") == text.encode():
-        return template
-    copy = folder / "inputs" / "utf8" / template.name
-    _write_text(copy, text)
-    # With the original's time, MintPy's backup never replaces the original.
-    os.utime(copy, ns=(template.stat().st_atime_ns, template.stat().st_mtime_ns))
-    return copy
-
-
-def _write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_bytes(text.encode())
