@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import _thread
 import logging
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -30,7 +32,7 @@ def app_main(argv: Sequence[str] | None = None) -> int:
 
 
 def _guarded(command: Callable[[], None], quiet: bool = False) -> int:
-    with _logging_to_terminal(quiet):
+    with _logging_to_terminal(quiet), _interrupts_kept():
         try:
             command()
         except InputError as error:
@@ -54,6 +56,24 @@ def _guarded(command: Callable[[], None], quiet: bool = False) -> int:
             )
             return 130
     return 0
+
+
+@contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a finalizer, of which h5py runs many; repeat it."""
+    before = sys.unraisablehook
+
+    def repeat(dropped: sys.UnraisableHookArgs) -> None:
+        if dropped.exc_type is KeyboardInterrupt:
+            threading.Timer(0.01, _thread.interrupt_main).start()
+        else:
+            before(dropped)
+
+    sys.unraisablehook = repeat
+    try:
+        yield
+    finally:
+        sys.unraisablehook = before
 
 
 class _Terminal(logging.Handler):

@@ -204,3 +204,17 @@ def test_help_imports_nothing_heavy():
         ).stderr
         loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
         assert "argparse" in loaded and not loaded & {"numpy", "mintpy", "matplotlib", "h5py"}
+
+
+def test_an_interrupt_that_lands_in_a_finalizer_still_stops_the_run(project, monkeypatch):
+    class Finalized:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def interrupted(*arguments, **keywords):
+        Finalized()
+        for _ in range(600):
+            time.sleep(0.05)
+
+    monkeypatch.setattr(driver, "_on_threads", interrupted)
+    assert "Interrupted" in phasebias("run", project, status=130)
