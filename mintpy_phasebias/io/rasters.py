@@ -13,7 +13,8 @@ from ..core.boxes import Box, Shape
 from ..core.dates import parse_date
 from ..errors import InputError
 from . import hdf5
-from .isce import Image, has_sidecar, open_image
+from .images import Image
+from .isce import has_sidecar, open_image
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 

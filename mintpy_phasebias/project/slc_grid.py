@@ -15,7 +15,8 @@ from ..core.boxes import Box, Shape, scattered_patches
 from ..core.dates import parse_date
 from ..errors import InputError
 from ..io import hdf5, provenance
-from ..io.isce import Image, find_slcs
+from ..io.images import Image
+from ..io.isce import find_slcs
 from ..io.stack import Stack, find_stack, open_stack
 from ..slc.matching import Match, match_pairs
 from ..slc.pairs import multilooked_pairs, unit_looks
