@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,34 @@ from ..core.boxes import Box, Shape
 from ..errors import InputError
 
 
+class Georeference(NamedTuple):
+    """A coordinate system as WKT or EPSG:n, and GDAL's six numbers from pixel to map."""
+
+    crs: str
+    transform: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a file says of its values, besides their layout."""
+
+    bands: int = 1
+    no_data: float | None = None
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+    georeference: Georeference | None = None
+
+
 @dataclass(frozen=True)
 class Image(ABC):
-    """One band."""
+    """One band. `files` are all those that its values depend on."""
 
     path: Path
     shape: Shape
     dtype: np.dtype
+    files: frozenset[Path]
+    metadata: Metadata = field(default=Metadata(), kw_only=True)
 
     @abstractmethod
     def read(self, box: Box) -> Array: ...
@@ -53,14 +75,23 @@ class RawImage(Image):
         return window.astype(self.dtype.newbyteorder("="))
 
 
+class Piece(NamedTuple):
+    """Part of an image: its place in a mosaic, its own top left corner, and a see-through value."""
+
+    image: Image
+    place: Box
+    corner: tuple[int, int]
+    transparent: float | None
+
+
 @dataclass(frozen=True)
 class Mosaic(Image):
-    """Pieces of other images: each with its place here, and its top left corner there."""
+    """Later pieces cover earlier ones."""
 
-    pieces: tuple[tuple[Image, Box, tuple[int, int], bool], ...]
+    pieces: tuple[Piece, ...]
 
     def read(self, box: Box) -> Array:
-        out = np.zeros(box.shape, self.dtype)
+        out = np.full(box.shape, self.metadata.no_data or 0, self.dtype)
         for image, place, (top, left), transparent in self.pieces:
             dy, dx = top - place.top, left - place.left
             part = Box(
@@ -73,5 +104,16 @@ class Mosaic(Image):
                 values = image.read(
                     Box(part.top + dy, part.bottom + dy, part.left + dx, part.right + dx)
                 )
-                np.copyto(part.cut(out, box), values, where=values != 0 if transparent else True)
+                opaque = transparent is None or ~equals(values, transparent)
+                np.copyto(part.cut(out, box), values, where=opaque)
         return out
+
+
+def equals(values: Array, marker: float) -> Array:
+    """Where the values are a no-data marker, which may be NaN or have lost digits as text."""
+    if np.isnan(marker):
+        return np.isnan(values)
+    if values.dtype.kind in "fc":
+        largest = float(np.finfo(values.dtype).max)
+        return values == values.dtype.type(min(max(marker, -largest), largest))
+    return values == marker

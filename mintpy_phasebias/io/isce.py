@@ -1,26 +1,19 @@
-"""ISCE2 images (.slc, .int, .unw, .cor), read by window with neither isce2 nor GDAL."""
+"""ISCE2 images (.slc, .int, .unw, .cor), and the SLCs of its stack processors."""
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
-from .images import Image, Mosaic, RawImage
-from .sidecars import CONVERT, MAX_SIDE, XmlSidecar, from_xml
+from . import envi
+from .geotiff import is_tiff, open_geotiff
+from .images import Image
+from .sidecars import XmlSidecar, from_xml
+from .vrt import open_vrt
+from .vrt_sources import Member
 
-VRT_TYPES = {
-    "byte": "u1",
-    "int16": "i2",
-    "uint16": "u2",
-    "int32": "i4",
-    "uint32": "u4",
-    "float32": "f4",
-    "float64": "f8",
-    "cfloat32": "c8",
-    "cfloat64": "c16",
-}
+log = logging.getLogger(__name__)
 MAX_FILES, MAX_DEPTH = 2000, 8
 
 
@@ -31,10 +24,11 @@ def has_sidecar(path: Path) -> bool:
 def open_image(path: Path, band: int | None = None) -> Image:
     """A band, counted from 1. By default the last: a .unw's phase, or a .cor's coherence."""
     try:
-        return _Opener().open(path, band, 0)
+        return _Opener().open(path, band, ())
     except OSError as error:
         raise InputError(
-            f"Cannot read {error.filename}, which {path} needs: {error.strerror}."
+            f"Cannot read {error.filename}, which {path} needs: {error.strerror}. Put it back, or"
+            " make it again."
         ) from None
 
 
@@ -42,87 +36,64 @@ class _Opener:
     def __init__(self) -> None:
         self._opened = 0
 
-    def open(self, path: Path, band: int | None, depth: int) -> Image:
+    def open(self, path: Path | Member, band: int | None, within: tuple[Path, ...]) -> Image:
+        """`within` holds the VRTs that led here."""
         self._opened += 1
-        if self._opened > MAX_FILES or depth > MAX_DEPTH:
-            raise InputError(f"{path} refers to itself, or to too many files. {CONVERT}")
+        if self._opened > MAX_FILES or len(within) > MAX_DEPTH:
+            raise InputError(
+                f"{within[0]} refers to itself, or to over {MAX_FILES:,} files. Correct its"
+                " sources."
+            )
+        if isinstance(path, Member) or is_tiff(path):
+            return open_geotiff(path, band)
         xml, vrt = Path(f"{path}.xml"), path if path.suffix == ".vrt" else Path(f"{path}.vrt")
+        # The .vrt that gdal_translate puts beside an image points back at that image.
+        by_vrt = vrt.is_file() and (path == vrt or not any(map(vrt.samefile, within)))
+        by_header = path != vrt and path.is_file() and envi.headers(path)
         if path != vrt and path.is_file() and xml.is_file():
             image, size = from_xml(path, XmlSidecar(xml), band)
-            # Only the .vrt can describe a header or padding.
+            # The .xml cannot describe a header or padding.
             if size == path.stat().st_size:
                 return image
-            if not vrt.is_file():
+            if not by_vrt and not by_header:
                 raise InputError(
                     f"{path} has {path.stat().st_size:,} bytes, but {xml.name} describes"
                     f" {size:,}. Copy or make both again."
                 )
-        if vrt.is_file():
-            return self._from_vrt(XmlSidecar(vrt), band, depth)
-        if not path.is_file():
-            raise InputError(f"{path} does not exist. Copy or make it again.")
-        raise InputError(
-            f"{path} has no {path.name}.xml or .vrt beside it. Restore the sidecar that ISCE2"
-            f" wrote. If it is a GeoTIFF behind a .vrt: {CONVERT}"
-        )
+        if by_vrt:
+            return open_vrt(vrt, band, lambda name, band: self.open(name, band, (*within, vrt)))
+        if by_header:
+            return envi.open_envi(path, band)
+        raise _unreadable(path, vrt, within)
 
-    def _from_vrt(self, vrt: XmlSidecar, band: int | None, depth: int) -> Image:
-        shape = (
-            vrt.whole(vrt.root.get("rasterYSize"), "rasterYSize", 1, MAX_SIDE),
-            vrt.whole(vrt.root.get("rasterXSize"), "rasterXSize", 1, MAX_SIDE),
-        )
-        bands = vrt.root.findall("VRTRasterBand")
-        node = bands[vrt.whole(band or len(bands), "band", 1, len(bands)) - 1]
-        dtype = np.dtype(vrt.among(node.get("dataType"), "dataType", VRT_TYPES))
-        if node.get("subClass") == "VRTRawRasterBand":
-            order = vrt.among(
-                node.findtext("ByteOrder", "lsb"), "ByteOrder", {"lsb": "<", "msb": ">"}
+
+def _unreadable(path: Path, vrt: Path, within: tuple[Path, ...]) -> InputError:
+    for link in (path, vrt):
+        if link.is_symlink() and not link.exists():
+            return InputError(
+                f"{link} is a link to {link.readlink()}, which does not exist. Put that back, or"
+                " link it again."
             )
-            pixel = vrt.whole(
-                node.findtext("PixelOffset", dtype.itemsize), "PixelOffset", dtype.itemsize
-            )
-            line = vrt.whole(
-                node.findtext("LineOffset", pixel * shape[1]), "LineOffset", dtype.itemsize
-            )
-            return RawImage(
-                vrt.source(node),
-                shape,
-                np.dtype(order + dtype.str[1:]),
-                vrt.whole(node.findtext("ImageOffset", 0), "ImageOffset", 0),
-                (line, pixel),
-            )
-        pieces = []
-        for source in (child for child in node if child.tag.endswith("Source")):
-            image = self.open(
-                vrt.source(source),
-                vrt.whole(source.findtext("SourceBand", 1), "SourceBand", 1),
-                depth + 1,
-            )
-            there, here = (
-                vrt.rectangle(source.find(tag), image.shape) for tag in ("SrcRect", "DstRect")
-            )
-            if (
-                there.shape != here.shape
-                or source.find("ScaleRatio") is not None
-                or not np.can_cast(image.dtype, dtype, "same_kind")
-            ):
-                raise InputError(f"{vrt.path} resamples or converts {image.path.name}. {CONVERT}")
-            pieces.append((image, here, (there.top, there.left), source.find("NODATA") is not None))
-        if not pieces or node.get("subClass", "VRTSourcedRasterBand") != "VRTSourcedRasterBand":
-            raise InputError(f"{vrt.path} is neither a raw image nor a plain mosaic. {CONVERT}")
-        return Mosaic(vrt.path, shape, dtype, tuple(pieces))
+    if not path.is_file():
+        reader = f", but {within[-1]} reads it" if within else ""
+        return InputError(f"{path} does not exist{reader}. Put it back, or make it again.")
+    return InputError(
+        f"{path} is no GeoTIFF, and has no .xml, ENVI .hdr or raw .vrt beside it that gives its"
+        " layout. Restore the sidecar that came with it."
+    )
 
 
 def find_slcs(folder: Path) -> dict[str, Image]:
     """The SLC of each date, in the layout of topsStack or stripmapStack."""
-    for inner in (folder, folder / "SLC", folder / "merged" / "SLC"):
-        dated = sorted(path for path in inner.glob("[12]" + "[0-9]" * 7) if path.is_dir())
-        if dated:
+    # merged/SLC comes first: stripmapStack's SLC/ holds the images before coregistration.
+    for inner in (folder / "merged" / "SLC", folder, folder / "SLC"):
+        if dated := _dated_folders(inner):
             break
     if len(dated) < 2:
         raise InputError(
             f"{folder} does not hold two or more YYYYMMDD folders of SLCs. Give ISCE2's merged/SLC."
         )
+    _require_coregistered(inner)
     images: dict[str, Image] = {}
     for place in dated:
         # Beside a .slc.full, the .slc is multilooked.
@@ -142,3 +113,27 @@ def find_slcs(folder: Path) -> dict[str, Image]:
                 f" has {first.shape[0]} x {first.shape[1]}. Give coregistered SLCs."
             )
     return images
+
+
+def _dated_folders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("[12]" + "[0-9]" * 7) if path.is_dir())
+
+
+def _require_coregistered(folder: Path) -> None:
+    """stripmapStack's SLC/ looks like its merged/SLC, so only the neighbours tell them apart."""
+    folder = folder.absolute()
+    if folder.name != "SLC":
+        return
+    merged = folder.parent / "merged" / "SLC"
+    ours, theirs = (
+        {file.resolve() for place in _dated_folders(parent) for file in place.glob("*.slc*")}
+        for parent in (folder, merged)
+    )
+    if theirs and ours.isdisjoint(theirs):
+        raise InputError(f"{folder} holds ISCE2's images before coregistration. Give {merged}")
+    if not theirs and (folder.parent / "run_files").is_dir():
+        log.warning(
+            "%s seems to hold ISCE2's images before coregistration, whose pairs are noise. Its"
+            " run_files write the coregistered ones to merged/SLC.",
+            folder,
+        )

@@ -1,4 +1,4 @@
-"""The small files that describe a raw image."""
+"""The small files that describe a raw image, and ISCE2's .xml among them."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from ..core.boxes import Box, Shape
 from ..errors import InputError
-from .images import Image, RawImage
+from .images import Image, Metadata, RawImage
 from .text import read_text
 
 XML_TYPES = {
-    "byte": "i1",
+    "byte": "u1",  # as in the .vrt that ISCE2 writes beside it
     "short": "i2",
     "int": "i4",
     "long": "i8",
@@ -23,8 +23,72 @@ XML_TYPES = {
     "cfloat": "c8",
     "cdouble": "c16",
 }
-MAX_SIDE = 10**6
-CONVERT = "Write it out once with: gdal_translate -of ISCE FILE.vrt FILE"
+LAYOUTS = {name: name for name in ("bip", "bil", "bsq")}
+MAX_SIDE, MAX_BANDS = 10**7, 1000
+
+
+class Sidecar:
+    """Checks values, with errors that name the file and the entry."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def bad(self, problem: str) -> InputError:
+        return InputError(
+            f"{self.path} {problem}. Correct it, or restore the one that came with the image."
+        )
+
+    def _wrong(self, name: str, value: object, expected: str) -> InputError:
+        found = f"lacks {name}" if value is None else f"has {name} = {str(value)[:40]}"
+        return self.bad(f"{found}, but it must be {expected}")
+
+    def whole(self, value: object, name: str, low: int, high: int = 2**50) -> int:
+        match = re.fullmatch(r"\s*(-?\d{1,16})(\.0*)?\s*", str(value), re.ASCII)
+        if not match or not low <= int(match[1]) <= high:
+            raise self._wrong(name, value, f"a whole number from {low} to {high}")
+        return int(match[1])
+
+    def real(self, value: str, name: str) -> float:
+        try:
+            return float(value)
+        except ValueError:
+            raise self._wrong(name, value, "a number") from None
+
+    def among(self, value: str | None, name: str, known: dict[str, str]) -> str:
+        if (key := str(value).strip().lower()) not in known:
+            raise self._wrong(name, value, f"one of {', '.join(known)}")
+        return known[key]
+
+
+class XmlSidecar(Sidecar):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        # Editors turn the quotes of a hand-edited file into typographic ones.
+        text = re.sub(r"=\s*[“”]([^“”\"<>]*)[“”]", r'="\1"', read_text(path))
+        try:
+            if "<!DOCTYPE" in text:
+                raise ElementTree.ParseError("it declares a document type")
+            self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        except ElementTree.ParseError as error:
+            raise self.bad(f"is not valid XML ({error})") from None
+
+    def optional_real(self, node: ElementTree.Element, tag: str) -> float | None:
+        text = node.findtext(tag)
+        return None if text is None else self.real(text, tag)
+
+    def rectangle(self, node: ElementTree.Element | None, whole: Shape) -> Box | None:
+        """None if an edge lies between pixels."""
+        if node is None:
+            return Box.whole(whole)
+        keys = ("yOff", "xOff", "ySize", "xSize")
+        numbers = [self.real(node.get(key, ""), key) for key in keys]
+        if not all(abs(number) <= MAX_SIDE for number in numbers) or min(numbers[2:]) < 0:
+            raise self.bad(f"has a {node.tag} that is negative or beyond {MAX_SIDE} pixels")
+        # gdalbuildvrt leaves the rounding errors of map coordinates in them.
+        if any(abs(number - round(number)) > 1e-3 for number in numbers):
+            return None
+        top, left, rows, columns = map(round, numbers)
+        return Box(top, top + rows, left, left + columns)
 
 
 def from_xml(path: Path, xml: XmlSidecar, band: int | None) -> tuple[Image, int]:
@@ -34,67 +98,36 @@ def from_xml(path: Path, xml: XmlSidecar, band: int | None) -> tuple[Image, int]
         for node in xml.root.findall("property")
     }
     rows, columns = (xml.whole(found.get(key), key, 1, MAX_SIDE) for key in ("length", "width"))
-    count = xml.whole(found.get("number_bands", 1), "number_bands", 1, 1000)
+    count = xml.whole(found.get("number_bands", 1), "number_bands", 1, MAX_BANDS)
     order = xml.among(found.get("byte_order", "l"), "byte_order", {"l": "<", "b": ">"})
     dtype = np.dtype(order + xml.among(found.get("data_type"), "data_type", XML_TYPES))
-    layouts = {
-        "bip": (1, columns * count, count),
-        "bil": (columns, columns * count, 1),
-        "bsq": (rows * columns, columns, 1),
-    }
-    scheme = xml.among(found.get("scheme", "bip"), "scheme", {name: name for name in layouts})
-    between, line, pixel = (step * dtype.itemsize for step in layouts[scheme])
-    index = xml.whole(band or count, "band", 1, count) - 1
+    layout = xml.among(found.get("scheme", "bip"), "scheme", LAYOUTS)
     return (
-        RawImage(path, (rows, columns), dtype, index * between, (line, pixel)),
+        interleaved_band(path, xml, (rows, columns), dtype, layout, band, Metadata(count)),
         rows * columns * count * dtype.itemsize,
     )
 
 
-class XmlSidecar:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        # Editors turn the quotes of a hand-edited file into typographic ones.
-        text = re.sub(r"=\s*[“”]([^“”\"<>]*)[“”]", r'="\1"', read_text(path))
-        try:
-            if "<!DOCTYPE" in text:
-                raise ElementTree.ParseError("it declares a document type")
-            self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-        except ElementTree.ParseError as error:
-            raise self._bad(f"is not valid XML ({error})") from None
-
-    def _bad(self, problem: str) -> InputError:
-        return InputError(f"{self.path} {problem}. Restore the sidecar that ISCE2 wrote.")
-
-    def whole(self, value: object, name: str, low: int, high: int = 2**50) -> int:
-        match = re.fullmatch(r"\s*(-?\d{1,16})(\.0*)?\s*", str(value), re.ASCII)
-        if not match or not low <= int(match[1]) <= high:
-            raise self._bad(
-                f"has {name} = {str(value)[:40]}, but it must be a whole number from {low}"
-                f" to {high}"
-            )
-        return int(match[1])
-
-    def among(self, value: str | None, name: str, known: dict[str, str]) -> str:
-        if (key := str(value).strip().lower()) not in known:
-            raise self._bad(
-                f"has {name} = {str(value)[:40]}, but it must be one of {', '.join(known)}"
-            )
-        return known[key]
-
-    def rectangle(self, node: ElementTree.Element | None, whole: Shape) -> Box:
-        if node is None:
-            return Box.whole(whole)
-        top, left = (
-            self.whole(node.get(key), key, -MAX_SIDE, MAX_SIDE) for key in ("yOff", "xOff")
-        )
-        rows, columns = (self.whole(node.get(key), key, 0, MAX_SIDE) for key in ("ySize", "xSize"))
-        return Box(top, top + rows, left, left + columns)
-
-    def source(self, node: ElementTree.Element) -> Path:
-        name = (node.findtext("SourceFilename") or "").strip()
-        if not name:
-            raise self._bad("names no source file")
-        if name.startswith("/vsi"):
-            raise InputError(f"{self.path} reads from {name}, which only GDAL can. {CONVERT}")
-        return self.path.parent / name
+def interleaved_band(
+    path: Path,
+    sidecar: Sidecar,
+    shape: Shape,
+    dtype: np.dtype,
+    layout: str,
+    band: int | None,
+    metadata: Metadata,
+    start: int = 0,
+) -> Image:
+    """A band, by default the last, of a raw file whose values begin at byte `start`."""
+    (rows, columns), count = shape, metadata.bands
+    steps = {
+        "bip": (1, columns * count, count),
+        "bil": (columns, columns * count, 1),
+        "bsq": (rows * columns, columns, 1),
+    }
+    between, line, pixel = (step * dtype.itemsize for step in steps[layout])
+    index = sidecar.whole(band or count, "band", 1, count) - 1
+    files = frozenset([path, sidecar.path])
+    return RawImage(
+        path, shape, dtype, files, start + index * between, (line, pixel), metadata=metadata
+    )

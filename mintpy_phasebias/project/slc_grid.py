@@ -64,7 +64,9 @@ class SlcGrid:
 
     @property
     def digest(self) -> str:
-        stamps = [(date, hdf5.stamp(image.path)) for date, image in self.images.items()]
+        stamps = [
+            (date, sorted(map(hdf5.stamp, image.files))) for date, image in self.images.items()
+        ]
         return provenance.digest(
             stamps, self.looks, self.shape, self.origin, self.attrs, self.match and self.match.sign
         )

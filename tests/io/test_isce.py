@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from helpers import SHARED, needs_shared
+from isce_stacks import raw_vrt, write_xml
 
 from mintpy_phasebias import InputError
 from mintpy_phasebias.core.boxes import Box
@@ -13,23 +14,6 @@ from mintpy_phasebias.io.isce import find_slcs, open_image
 RANDOM = np.random.default_rng(0)
 BANDS = RANDOM.normal(size=(2, 6, 9)).astype("f4")
 WINDOW = Box(1, 5, 2, 8)
-
-
-def write_xml(path, **properties):
-    body = "".join(
-        f'<property name="{k}"><value>{v}</value></property>' for k, v in properties.items()
-    )
-    path.with_name(path.name + ".xml").write_text(f"<imageFile>{body}</imageFile>")
-
-
-def raw_vrt(name, rows, columns, kind="CFloat32", extra=""):
-    return (
-        f'<VRTDataset rasterXSize="{columns}" rasterYSize="{rows}"><VRTRasterBand'
-        f' dataType="{kind}" band="1"'
-        ' subClass="VRTRawRasterBand"><SourceFilename'
-        f' relativeToVRT="1">{name}</SourceFilename>{extra}'
-        "</VRTRasterBand></VRTDataset>"
-    )
 
 
 def write_bursts(folder, date, image):
