@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import importlib.util
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -12,7 +14,9 @@ from ..core.arrays import Array, Floats
 from ..core.boxes import Box, Shape
 from ..core.dates import parse_date
 from ..errors import InputError
-from . import hdf5
+from . import envi, hdf5
+from .geotiff import GeoTiff, has_rasterio, is_tiff
+from .geotiff_maps import map_on_grid, short_unit
 from .images import Image
 from .isce import has_sidecar, open_image
 
@@ -21,22 +25,26 @@ _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """A dataset of an HDF5 file, an ISCE2 image, or (None) another file that MintPy reads."""
+    """A dataset of an HDF5 file, an image, resampled values, or (None) a file that MintPy reads."""
 
     path: Path
-    layer: str | Image | None
+    layer: str | Image | Floats | None
     attrs: hdf5.Attrs
     shape: Shape
 
     def read(self, box: Box, step: int = 1) -> Array:
         if isinstance(self.layer, Image):
             return self.layer.read(box)[::step, ::step]
+        if isinstance(self.layer, np.ndarray):
+            return self.layer[box.slices][::step, ::step].copy()
         if self.layer is None:
             from mintpy.utils import readfile
 
             values = readfile.read(
                 str(self.path), box=(box.left, box.top, box.right, box.bottom), print_msg=False
             )[0]
+            if values.dtype == np.int8 and Path(f"{self.path}.xml").exists():
+                values = values.view(np.uint8)  # MintPy takes ISCE2's BYTE for signed
             return np.reshape(values, box.shape)[::step, ::step]
         with hdf5.reading(self.path) as file:
             return np.asarray(
@@ -49,7 +57,8 @@ class Raster:
         unit = self.attrs.get("UNIT", "m")
         if unit.partition("/")[0] not in _METRES:
             raise InputError(
-                f"{self.path} is in {unit}, not in metres. Convert it, or fix its UNIT."
+                f"{self.path} is in {unit}, not in m, cm or mm (a year). Convert it, or fix its"
+                " UNIT."
             )
         return _METRES[unit.partition("/")[0]]
 
@@ -76,23 +85,47 @@ def open_raster(path: Path, names: tuple[str, ...], shape: Shape | None = None) 
             name = (found or maps)[0]
             attrs = hdf5.attributes(file) | hdf5.attributes(file[name])
             raster = Raster(path, name, attrs, file[name].shape[-2:])
-    elif has_sidecar(path) and not Path(f"{path}.rsc").exists():
-        image = open_image(path)
-        raster = Raster(path, image, {}, image.shape)
+    elif image := _own_image(path):
+        unit = image.metadata.unit
+        raster = Raster(path, image, {"UNIT": short_unit(unit)} if unit else {}, image.shape)
     else:
         raster = _open_binary(path)
     hdf5.require_shape(path, raster.shape, shape or raster.shape)
     return raster
 
 
-def open_map(path: Path, names: tuple[str, ...], shape: Shape) -> Raster:
-    """A raster of one layer."""
-    raster = open_raster(path, names, shape)
+def open_map(
+    path: Path, names: tuple[str, ...], shape: Shape, stack_attrs: hdf5.Attrs | None = None
+) -> Raster:
+    """A raster of one layer. A GeoTIFF is resampled to the grid that `stack_attrs` describe."""
+    raster = open_raster(path, names)
+    image = raster.layer
+    if isinstance(image, Image) and (isinstance(image, GeoTiff) or image.metadata.georeference):
+        values = map_on_grid(image, shape, stack_attrs, classes="velocity" not in names)
+        return replace(raster, layer=values, shape=shape)
+    hdf5.require_shape(path, raster.shape, shape)
     if raster.read(Box.pixel(0, 0)).ndim != 2:
         raise InputError(
             f"{path} has several layers, but a single map is needed. Give one of them."
         )
     return raster
+
+
+def _own_image(path: Path) -> Image | None:
+    """None for a file that is left to MintPy."""
+    if is_tiff(path):
+        by_mintpy = not has_rasterio() and importlib.util.find_spec("osgeo")
+        return None if by_mintpy else open_image(path)
+    if Path(f"{path}.rsc").exists():
+        return None
+    if has_sidecar(path):
+        return open_image(path)
+    if envi.headers(path) and not Path(f"{path}.par").exists():
+        # MintPy forgives more in a header, and knows which of several bands a file is about.
+        with suppress(InputError):
+            image = open_image(path)
+            return image if image.metadata.bands == 1 and image.dtype.kind != "c" else None
+    return None
 
 
 def _open_binary(path: Path) -> Raster:
@@ -105,7 +138,7 @@ def _open_binary(path: Path) -> Raster:
     except Exception as error:  # MintPy's readers raise every kind
         raise InputError(
             f"MintPy cannot read {path} ({error}). Give a single-band file with its"
-            " .rsc or .xml sidecar, or an HDF5 file."
+            " .rsc, .xml or .hdr sidecar, a GeoTIFF, or an HDF5 file."
         ) from None
     return raster
 
