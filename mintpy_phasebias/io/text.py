@@ -6,8 +6,9 @@ import codecs
 import csv
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
@@ -22,6 +23,23 @@ _MARKS = (
 )
 _DATE = r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:T\d{4,6})?"
 _PAIR = re.compile(rf"[\s\"']*{_DATE}[-_,;\s\"']+{_DATE}[,;\s\"']*", re.ASCII)
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_NUMBER_FIRST = re.compile(
+    r"[\"']?(-?\d{1,18})(?:[.,]0+(?=[\"';\t]|,))?[\"']?(?:\s*([,;=:|])|(\t)|\s)\s*(.+)", re.ASCII
+)
+_CODE = r"[\"']?(?P<code>-?\d{1,18})(?:[.,]0+)?[\"']?"
+# Unless it is quoted, a name is no number, and holds no tab, semicolon or bar.
+_NAME_FIRST = [
+    re.compile(
+        rf'(?P<name>{_QUOTED.pattern}|(?![-\d.,]+{mark})[^"\t;|][^\t;|]*?)'
+        rf" *{mark} *{_CODE} *(?:{mark}.*|\s#.*)?",
+        re.ASCII,
+    )
+    for mark in ("\t", ";", r"\|", ",", "=", ":")
+]
+_NAME_FIRST += [re.compile(rf"(?P<name>\D.*?)(?<![\s,;=:|])\s+{_CODE}(?:\s+#.*)?", re.ASCII)]
+# Characters; the patterns above slow down on longer lines.
+MAX_ROW = 1000
 
 
 def read_text(path: Path) -> str:
@@ -84,39 +102,58 @@ def read_pair_list(path: Path) -> list[tuple[str, str]]:
 
 
 def read_class_names(path: Path) -> dict[int, str]:
-    """Lines of a class number and its name, under an optional header."""
+    """Lines of a class number and its name, in either order, under an optional header."""
+    lines = list(_content_lines(path))
+    # One layout holds for the whole table, because a name or a title may hold a number too.
+    layouts: list[Callable[[str], tuple[int, str] | None]] = [_number_first]
+    layouts += [partial(_name_first, layout) for layout in _NAME_FIRST]
+    tables = [[parse(line) for _, line in lines] for parse in layouts]
+    # The first two lines may be a title and a header, so the others decide first.
+    rows = max(
+        tables,
+        key=lambda found: (
+            sum(map(bool, found[2:])),
+            sum(map(bool, found[1:])),
+            sum(map(bool, found)),
+        ),
+    )
     names: dict[int, str] = {}
     headers = 0
-    for number, line in _content_lines(path):
-        match = re.fullmatch(
-            r"[\"']?(-?\d{1,18})(?:[.,]0+(?=[\"';\t]|,))?[\"']?"
-            r"(?:\s*([,;=:|])|(\t)|\s)\s*(.+)",
-            line,
-            re.ASCII,
-        )
-        if not match and not names and headers < 2 and not line[0].isdigit():
+    for (number, line), row in zip(lines, rows, strict=True):
+        row_like = line[0].isdigit() if rows is tables[0] else re.search(r"[,;\t|] *\d+$", line)
+        if not row and not names and headers < 2 and not row_like:
             headers += 1
             continue
-        name = _cell(match[4], match[2] or match[3]) if match else ""
-        if not match or not name:
+        if not row or not row[1]:
             raise InputError(
-                f"{path}, line {number}: {line[:60]!r} is not a class number and a"
-                " name. Write it as: 3, crops"
+                f"{path}, line {number}: {line[:60]!r} is not a class number and a name, in the"
+                " order of the other lines. Write them all as: 3, crops"
             )
-        if names.setdefault(int(match[1]), name) != name:
+        code, name = row
+        if names.setdefault(code, name) != name:
             raise InputError(
-                f"{path}, line {number}: class {match[1]} already has the name"
-                f" {names[int(match[1])]!r}. Keep one of them."
+                f"{path}, line {number}: class {code} already has the name"
+                f" {names[code]!r}. Keep one of them."
             )
     if not names:
         raise InputError(f"{path} names no class. Write lines such as: 3, crops")
     return names
 
 
+def _number_first(line: str) -> tuple[int, str] | None:
+    match = _NUMBER_FIRST.fullmatch(line)
+    return (int(match[1]), _cell(match[4], match[2] or match[3])) if match else None
+
+
+def _name_first(layout: re.Pattern[str], line: str) -> tuple[int, str] | None:
+    match = layout.fullmatch(line[:MAX_ROW])
+    return (int(match["code"]), _cell(match["name"], None)) if match else None
+
+
 def _cell(rest: str, separator: str | None) -> str:
     if not rest.startswith('"'):
         rest = re.split(r"\s#", rest)[0]
-    elif quoted := re.match(r'"((?:[^"]|"")*)"', rest):
+    elif quoted := _QUOTED.match(rest):
         return quoted[1].replace('""', '"').strip()
     if separator in (",", ";", "\t", "|"):
         rest = rest.partition(separator)[0]

@@ -28,7 +28,9 @@ SAMPLES = [
     (read_options, TEMPLATE, OPTIONS),
     (read_pair_list, PAIRS, [("20200101", "20200301"), ("20200113", "20200406")]),
     (read_class_names, CLASSES, {1: "forêt", 20: "bare soil"}),
+    (read_class_names, "forêt,1\nbare soil,20\n", {1: "forêt", 20: "bare soil"}),
 ]
+KINDS = ["template", "pairs", "classes", "names first"]
 SAVED = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
@@ -47,7 +49,7 @@ def parse(reader, tmp_path, content):
 
 
 @pytest.mark.parametrize("saved", SAVED)
-@pytest.mark.parametrize("reader, text, expected", SAMPLES, ids=["template", "pairs", "classes"])
+@pytest.mark.parametrize("reader, text, expected", SAMPLES, ids=KINDS)
 def test_however_it_is_saved(tmp_path, caplog, reader, text, expected, saved):
     assert parse(reader, tmp_path, SAVED[saved](text)) == expected
     assert ("read as Latin-1" in caplog.text) == (saved == "latin-1" and not text.isascii())
@@ -71,6 +73,11 @@ def test_however_it_is_saved(tmp_path, caplog, reader, text, expected, saved):
         (2, ",", "\t"),
         (2, ",", " = "),
         (2, "1,forêt", 'code,name\n"1","forêt",green'),
+        (3, ",", ";"),
+        (3, ",", "\t"),
+        (3, ",", " = "),
+        (3, ",", "   "),
+        (3, "forêt,1", 'name,code\n"forêt","1.0",green,7'),
     ],
 )
 def test_however_it_is_spelt(tmp_path, sample, old, new):
@@ -96,12 +103,32 @@ def test_however_it_is_spelt(tmp_path, sample, old, new):
         (read_pair_list, "# none", "no pair"),
         (read_class_names, "1,a\n1,b", "line 2"),
         (read_class_names, "1,a\n2.5,b", "line 2"),
+        (read_class_names, "a,1\nb,2.5", "line 2"),
+        (read_class_names, "a;b,1\nc,2\nd,3", "line 1"),
+        (read_class_names, "a;1\nb;2,5", "line 2"),
+        (read_class_names, "a,1\nb,2\nc,3\n4,d\ne,5", "line 4.*order"),
     ],
     ids=lambda value: str(value)[:30],
 )
 def test_what_is_wrong_is_named(tmp_path, reader, text, words):
     with pytest.raises(InputError, match=words):
         parse(reader, tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("10 m trees,1\nzone 7,2", {1: "10 m trees", 2: "zone 7"}),
+        ('"wet, 5",1\n"a #2",2', {1: "wet, 5", 2: "a #2"}),
+        ("trees, open;1\nzone, 7;2", {1: "trees, open", 2: "zone, 7"}),
+        ("Land cover 2020\n1 zone 7\n2 zone 8", {1: "zone 7", 2: "zone 8"}),
+        ("Land cover 2020\nname,code\nwet,1\ndry,2", {1: "wet", 2: "dry"}),
+        ("Land cover 2020\nwet,1\ndry,2", {1: "wet", 2: "dry"}),
+        ("Land cover 2020\n1,wet,50\n2,dry,60", {1: "wet", 2: "dry"}),
+    ],
+)
+def test_numbers_in_class_names(tmp_path, text, expected):
+    assert parse(read_class_names, tmp_path, text) == expected
 
 
 def test_a_flag_beats_the_template_and_auto_is_valid(project):
@@ -161,9 +188,7 @@ def mutations(original, count=400):
         yield bytes(data)
 
 
-@pytest.mark.parametrize(
-    "reader, text", [sample[:2] for sample in SAMPLES], ids=["template", "pairs", "classes"]
-)
+@pytest.mark.parametrize("reader, text", [sample[:2] for sample in SAMPLES], ids=KINDS)
 def test_fuzzed_text_gives_a_result_or_a_clear_error(tmp_path, reader, text):
     results = []
     for content in mutations(text.encode()):
