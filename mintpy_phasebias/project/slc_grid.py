@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import Complexes
+from ..core.arrays import Complexes, Floats, Ints
 from ..core.boxes import Box, Shape, scattered_patches
 from ..core.dates import parse_date
 from ..errors import InputError
@@ -18,11 +20,13 @@ from ..io import hdf5, provenance
 from ..io.images import Image
 from ..io.isce import find_slcs
 from ..io.stack import Stack, find_stack, open_stack
+from ..slc.footprint import best_footprint, footprints
 from ..slc.matching import Match, match_pairs
 from ..slc.pairs import multilooked_pairs, unit_looks
 
 log = logging.getLogger(__name__)
 PROBE_PAIRS, PROBE_SIDE, PROBE_PATCHES = 3, 24, 12
+FOOTPRINT_PATCHES = 4
 C_BAND = 0.05546576
 
 
@@ -31,11 +35,13 @@ class SlcGrid:
     """`origin` is the subset's first multilooked pixel; `like` is the stack that set the grid.
 
     `match` says how that stack's pairs compare with the SLCs'; the looks are read in its sign.
+    `footprint` holds the single looks that a pixel uses, from its corner: as a rule, its own.
     """
 
     images: dict[str, Image]
     looks: Shape
     shape: Shape
+    footprint: Box
     origin: Shape = (0, 0)
     like: Stack | None = None
     match: Match | None = None
@@ -46,7 +52,12 @@ class SlcGrid:
 
     @property
     def num_looks(self) -> int:
-        return self.looks[0] * self.looks[1]
+        return math.prod(self.footprint.shape)
+
+    @property
+    def pixel_bytes(self) -> int:
+        """To read a pixel: its looks on all dates, and copies of one date's window."""
+        return 8 * (self.num_looks * len(self.images) + 3 * math.prod(self.looks))
 
     @property
     def attrs(self) -> hdf5.Attrs:
@@ -67,30 +78,35 @@ class SlcGrid:
         stamps = [
             (date, sorted(map(hdf5.stamp, image.files))) for date, image in self.images.items()
         ]
-        return provenance.digest(
-            stamps, self.looks, self.shape, self.origin, self.attrs, self.match and self.match.sign
-        )
+        place = self.looks, self.shape, self.origin, self.footprint
+        return provenance.digest(stamps, place, self.attrs, self.match and self.match.sign)
 
     def only(self, dates: Sequence[str]) -> SlcGrid:
         return replace(self, images={date: self.images[date] for date in dates})
 
+    def window(self, box: Box, footprint: Box) -> Box:
+        """The single looks that span the footprints of these pixels."""
+        (down, across), (top, left) = self.looks, self.origin
+        return Box(
+            (box.top + top) * down + footprint.top,
+            (box.bottom - 1 + top) * down + footprint.bottom,
+            (box.left + left) * across + footprint.left,
+            (box.right - 1 + left) * across + footprint.right,
+        )
+
     def read(self, box: Box) -> Complexes:
         """Unit looks, (pixel, date, look)."""
-        (rows, columns), (down, across), (top, left) = box.shape, self.looks, self.origin
-        window = Box(
-            (box.top + top) * down,
-            (box.bottom + top) * down,
-            (box.left + left) * across,
-            (box.right + left) * across,
-        )
-        looks = np.empty((rows, columns, len(self.images), down, across), np.complex64)
+        window, used = self.window(box, self.footprint), self.footprint.shape
+        looks = np.empty((*box.shape, len(self.images), *used), np.complex64)
         for index, image in enumerate(self.images.values()):
             values = image.read(window)
             values[~np.isfinite(values)] = 0
-            looks[:, :, index] = values.reshape(rows, down, columns, across).swapaxes(1, 2)
+            looks[:, :, index] = sliding_window_view(values, used)[
+                :: self.looks[0], :: self.looks[1]
+            ]
         if self.match is not None and self.match.sign < 0:
             np.conjugate(looks, out=looks)
-        return unit_looks(looks.reshape(rows * columns, len(self.images), down * across))
+        return unit_looks(looks.reshape(-1, len(self.images), self.num_looks))
 
 
 def open_grid(folder: Path, looks: Sequence[int] | None, like: Path | Stack | None) -> SlcGrid:
@@ -116,9 +132,8 @@ def open_grid(folder: Path, looks: Sequence[int] | None, like: Path | Stack | No
             f" {first.shape[1]} pixels of {first.path}. Give --looks AZ RG, or --like a stack"
             " that has ALOOKS and RLOOKS."
         )
-    grid = SlcGrid(
-        images, (looks[0], looks[1]), (first.shape[0] // looks[0], first.shape[1] // looks[1])
-    )
+    cell, shape = (looks[0], looks[1]), (first.shape[0] // looks[0], first.shape[1] // looks[1])
+    grid = SlcGrid(images, cell, shape, Box.whole(cell))
     return grid if stack is None else _matched(grid, stack, folder)
 
 
@@ -139,13 +154,24 @@ def _matched(grid: SlcGrid, stack: Stack, folder: Path) -> SlcGrid:
     if absent := [date for date in dates if date not in grid.images]:
         raise InputError(
             f"{stack.path} has dates with no SLC, such as {folder / absent[0]} ({len(absent)} in"
-            " all). Add those SLCs, or drop the dates with modify_network.py."
+            f" all). Add those SLCs, or add {','.join(absent)} to mintpy.network.excludeDate in"
+            " MintPy's template, and run it again from the step modify_network."
         )
     grid = replace(grid.only(dates), shape=stack.shape, origin=(top, left), like=stack)
+    if multilooked_by_mintpy(stack):
+        grid = replace(grid, footprint=_find_footprint(grid, stack))
     match = _compare_short_pairs(grid, stack)
     if not match.same_grid:
         log.warning("%s", mismatch(folder, stack))
         return replace(grid, match=replace(match, sign=1))
+    if grid.footprint != Box.whole(grid.looks):
+        log.info(
+            "MintPy multilooked the stack again. Like its pixels, ours take %d x %d looks, %d down"
+            " and %d across from each cell's corner.",
+            *grid.footprint.shape,
+            grid.footprint.top,
+            grid.footprint.left,
+        )
     if match.sign < 0:
         log.info("The stack has the opposite sign to the SLCs, and the results take the stack's.")
     return replace(grid, match=match)
@@ -159,18 +185,49 @@ def mismatch(folder: Path, stack: Stack) -> str:
     )
 
 
-def _compare_short_pairs(grid: SlcGrid, stack: Stack) -> Match:
-    """Form a few of the loaded pairs again, to compare grid, sign and filtering."""
+def multilooked_by_mintpy(stack: Stack) -> bool:
+    """Its multilooking adds XMIN, which neither its subsetting nor ISCE2 does."""
+    return "XMIN" in stack.attrs
+
+
+def _probe(grid: SlcGrid, stack: Stack) -> tuple[Ints, SlcGrid, Ints, list[Box]]:
+    """A few short pairs, the grid of their dates, their two ends in it, and patches."""
     network = stack.network
     short = np.flatnonzero(network.kept & (network.level == network.level[network.kept].min()))
     chosen = np.unique(short[np.linspace(0, len(short) - 1, PROBE_PAIRS + 2).astype(int)[1:-1]])
     dates, ends = np.unique([network.first[chosen], network.second[chosen]], return_inverse=True)
     probe = grid.only([grid.dates[index] for index in dates])
     boxes = list(islice(scattered_patches(stack.shape, PROBE_SIDE), PROBE_PATCHES))
-    formed = [
-        multilooked_pairs(probe.read(box), *ends.reshape(2, -1))[0].reshape(-1, *box.shape)
-        for box in boxes
+    return chosen, probe, ends.reshape(2, -1), boxes
+
+
+def _find_footprint(grid: SlcGrid, stack: Stack) -> Box:
+    chosen, probe, (first, second), boxes = _probe(grid, stack)
+    rows, columns = next(iter(grid.images.values())).shape
+    candidates = [
+        footprint
+        for footprint in footprints(grid.looks, subset="SUBSET_XMIN" in stack.attrs)
+        if (needed := grid.window(Box.whole(grid.shape), footprint)).bottom <= rows
+        and needed.right <= columns
     ]
+    reach = Box(0, max(box.bottom for box in candidates), 0, max(box.right for box in candidates))
+
+    def patches() -> Iterator[tuple[Floats, Complexes]]:
+        loaded = [(stack.phase("unwrapPhase", box, chosen), box) for box in boxes]
+        loaded.sort(key=lambda patch: -np.isfinite(patch[0]).sum())
+        for phase, box in loaded[:FOOTPRINT_PATCHES]:
+            window = grid.window(box, reach)
+            values = np.array([image.read(window) for image in probe.images.values()])
+            values[~np.isfinite(values)] = 0
+            yield phase, values[first] * values[second].conj()
+
+    return best_footprint(patches(), grid.looks, candidates)
+
+
+def _compare_short_pairs(grid: SlcGrid, stack: Stack) -> Match:
+    """Form a few of the loaded pairs again, to compare grid, sign and filtering."""
+    chosen, probe, ends, boxes = _probe(grid, stack)
+    formed = [multilooked_pairs(probe.read(box), *ends)[0].reshape(-1, *box.shape) for box in boxes]
     return match_pairs(
         [stack.phase("unwrapPhase", box, chosen) for box in boxes],
         [np.where(phase == 0, np.nan, phase) for phase in formed],

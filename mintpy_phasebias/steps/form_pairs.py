@@ -58,9 +58,9 @@ def form_listed_pairs(grid: SlcGrid, output: Path, options: Options, listed: Pat
         *([options.nl] if options.nl else []),
     }
     if options.nl and options.nl >= len(dates):
+        remedy = f"Use --nl {len(dates) - 1} or less" if len(dates) > 2 else "Use --bw 1 instead"
         raise InputError(
-            f"nl = {options.nl} needs more than the {len(dates)} dates of the SLCs. Use --nl"
-            f" {len(dates) - 1} or less."
+            f"nl = {options.nl} needs more than the {len(dates)} dates of the SLCs. {remedy}."
         )
     pairs = {pair for level in levels for pair in zip(dates, dates[level:], strict=False)}
     for pair in read_pair_list(listed) if listed else ():
@@ -103,7 +103,7 @@ def write_pairs(grid: SlcGrid, pairs: Sequence[Pair], path: Path, options: Optio
         )
         wrapped = replace(output, name=f".{path.stem}.wrapped.h5") if unwrapper else output
         task = replace(FormPairs.of(grid, pairs), name=wrapped.name)
-        pixel_bytes = 8 * (grid.num_looks * (len(task.grid.images) + 3) + 4 * len(pairs))
+        pixel_bytes = task.grid.pixel_bytes + 32 * len(pairs)
         if not unwrapper or provenance.read_record(path.parent / wrapped.name) != record:
             write_blocks(
                 STEP,

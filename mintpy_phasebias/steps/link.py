@@ -138,8 +138,8 @@ def link_phases(
     with locked(path.parent):
         if not is_current(path.parent, [output.name for output in outputs], record, options):
             pixel_bytes = (
-                9 * grid.num_looks * (size + 3)
-                + 40 * size
+                grid.pixel_bytes
+                + (grid.num_looks + 40) * size
                 + 12 * (len(grid.like.network) if grid.like else 0)
             )
             write_blocks(

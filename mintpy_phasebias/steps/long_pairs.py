@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..io import names
 from ..project.inputs import Project
-from ..project.slc_grid import mismatch, open_grid
+from ..project.slc_grid import mismatch, multilooked_by_mintpy, open_grid
 from ..slc.matching import Match
 from .form_pairs import write_pairs
 
@@ -50,8 +50,9 @@ def _require_match(project: Project, folder: Path, match: Match | None) -> None:
     if match is None or not match.same_grid:
         raise InputError(mismatch(folder, project.stack))
     if match.scatter > FILTERED:
+        averaged = " or averaged by MintPy" if multilooked_by_mintpy(project.stack) else ""
         project.messages.warn(
             f"The loaded pairs differ from the SLCs' by {match.scatter:.2f} rad, so they were"
-            " probably filtered, which changes their bias. The long pairs have next to none and"
-            " still serve, but they bring the noise of unfiltered pairs into the result."
+            f" probably filtered{averaged}, which changes their bias. The long pairs have next to"
+            " none and still serve, but they bring the noise of unfiltered pairs into the result."
         )
