@@ -4,68 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..estimators import METHODS
 from . import parsers as v
+from .fields import PREFIX as PREFIX
+from .fields import Declaration, option_field, path_field, switch_field
 
-PREFIX = "mintpy.phaseBias."
 StrPath = str | os.PathLike[str]
-
-
-@dataclass(frozen=True)
-class Declaration:
-    """`group` decides which commands take the flag; `auto` says what the default means."""
-
-    group: str
-    flags: tuple[str, ...]
-    key: str
-    parse: v.Parser
-    syntax: str
-    help: str
-    auto: str
-
-    def read(self, value: object, where: str) -> Any:
-        try:
-            return self.parse(value)
-        except ValueError as error:
-            raise InputError(f"{where} is {value!r}, but must be {error} (or auto).") from None
-
-
-def _option(
-    default: Any,
-    group: str,
-    flags: str,
-    key: str,
-    parse: v.Parser,
-    syntax: str,
-    text: str,
-    auto: str | None = None,
-) -> Any:
-    shown = "yes" if default is True else str(default or "no")
-    declaration = Declaration(
-        group,
-        tuple(flags.split()),
-        key if "." in key else PREFIX + key,
-        parse,
-        syntax,
-        text,
-        auto or shown,
-    )
-    return field(default=default, metadata={"declaration": declaration})
-
-
-def _switch(default: bool, group: str, flags: str, key: str, text: str) -> Any:
-    return _option(default, group, flags, key, v.switch, "yes / no", text)
-
-
-def _path(
-    group: str, flags: str, key: str, text: str, auto: str | None = None, syntax: str = "FILE"
-) -> Any:
-    return _option(None, group, flags, key, v.optional(v.path), syntax, text, auto)
 
 
 _LEVEL, _POSITIVE = v.number(1, 10**5, whole=True), v.number(0, strict=True)
@@ -75,7 +23,7 @@ _LEVEL, _POSITIVE = v.number(1, 10**5, whole=True), v.number(0, strict=True)
 class Options:
     """Options of all steps. `None` and `"auto"` mean the default; bad values raise InputError."""
 
-    method: str = _option(
+    method: str = option_field(
         "auto",
         "method",
         "--method",
@@ -85,7 +33,7 @@ class Options:
         "How to estimate the bias; no turns the app's steps off.",
         "joint",
     )
-    nl: int | None = _option(
+    nl: int | None = option_field(
         None,
         "loops",
         "--nl --conn-level",
@@ -95,7 +43,7 @@ class Options:
         "Connection level taken as free of bias, by the mask, zheng and maghsoudi.",
         "the longest level that the stack supports well",
     )
-    bw: int | None = _option(
+    bw: int | None = option_field(
         None,
         "bandwidth",
         "--bw",
@@ -105,7 +53,7 @@ class Options:
         "Correct the con-1 to con-N network, which is inverted anew unless it is the kept one.",
         "the kept network",
     )
-    num_sigma: float = _option(
+    num_sigma: float = option_field(
         3.0,
         "loops",
         "--num-sigma",
@@ -114,7 +62,7 @@ class Options:
         "X",
         "Standard deviations that closure must reach to count as bias, in the mask and in zheng.",
     )
-    eps: float = _option(
+    eps: float = option_field(
         0.3,
         "loops",
         "--eps --epsilon",
@@ -123,7 +71,7 @@ class Options:
         "X",
         "Amplitude of tau below which the mask does not flag a pixel.",
     )
-    unwrap: str = _option(
+    unwrap: str = option_field(
         "stack",
         "loops",
         "--unwrap",
@@ -132,23 +80,23 @@ class Options:
         "stack / snaphu / whirlwind",
         "Take closure cycles from the stack's unwrapped pairs, or unwrap each closure in space.",
     )
-    water_mask: StrPath | None = _path(
+    water_mask: StrPath | None = path_field(
         "input", "--water-mask --wm", "waterMask", "Pixels that are 0 in this file are skipped."
     )
-    timeseries: StrPath | None = _path(
+    timeseries: StrPath | None = path_field(
         "input",
         "--timeseries",
         "timeseries",
         "The series to correct.",
         "timeseries.h5 beside inputs/, or else a new inversion",
     )
-    long_pairs: StrPath | None = _path(
+    long_pairs: StrPath | None = path_field(
         "loops", "--long-pairs", "longPairs", "More pairs to close loops with, from form-pairs."
     )
-    slc_dir: StrPath | None = _path(
+    slc_dir: StrPath | None = path_field(
         "loops", "--slc", "slcDir", "Coregistered ISCE2 SLCs to form long pairs from.", syntax="DIR"
     )
-    coefficients: Sequence[float] | None = _option(
+    coefficients: Sequence[float] | None = option_field(
         None,
         "method",
         "--coefficients",
@@ -158,7 +106,7 @@ class Options:
         "a1, a2, ... of maghsoudi.",
         "estimated from long pairs, or else the published ones",
     )
-    window_days: float = _option(
+    window_days: float = option_field(
         120.0,
         "method",
         "--window-days",
@@ -167,13 +115,13 @@ class Options:
         "DAYS",
         "Length of the sliding windows of falabella-variant.",
     )
-    second_stack: StrPath | None = _path(
+    second_stack: StrPath | None = path_field(
         "method",
         "--second-stack",
         "secondStack",
         "The same pairs and area at other looks, for ncp.",
     )
-    connections: Sequence[int] | None = _option(
+    connections: Sequence[int] | None = option_field(
         None,
         "closure",
         "--conn",
@@ -183,18 +131,20 @@ class Options:
         "Levels to write to closurePhase/.",
         "2 to bw (at most 10), and nl",
     )
-    keep_closure: bool = _switch(
+    keep_closure: bool = switch_field(
         False, "run", "--keep-closure", "keepClosure", "Make run write closurePhase/ too."
     )
-    ifgrams: bool = _switch(
+    ifgrams: bool = switch_field(
         False, "correct", "--ifgrams", "ifgrams", "Also write a stack of corrected interferograms."
     )
-    fix_unwrap: bool = _switch(
+    fix_unwrap: bool = switch_field(
         False, "app", "", "fixUnwrap", "Repair unwrapping errors before the app inverts."
     )
-    compare: bool = _switch(True, "app", "", "compare", "Run the app's compare_bandwidth step.")
-    report: bool = _switch(True, "app", "", "report", "Run the app's bias_report step.")
-    bandwidths: Sequence[int] | None = _option(
+    compare: bool = switch_field(
+        True, "app", "", "compare", "Run the app's compare_bandwidth step."
+    )
+    report: bool = switch_field(True, "app", "", "report", "Run the app's bias_report step.")
+    bandwidths: Sequence[int] | None = option_field(
         None,
         "compare",
         "--bw",
@@ -204,7 +154,7 @@ class Options:
         "Bandwidths to compare.",
         "1, the kept one, and up to two others",
     )
-    max_days: Sequence[float] | None = _option(
+    max_days: Sequence[float] | None = option_field(
         None,
         "compare",
         "--max-days",
@@ -213,7 +163,7 @@ class Options:
         "DAYS ...",
         "Compare networks limited to pairs of at most this many days.",
     )
-    methods: Sequence[str] | None = _option(
+    methods: Sequence[str] | None = option_field(
         None,
         "compare",
         "--methods",
@@ -222,16 +172,16 @@ class Options:
         "NAME ...",
         "Methods to rank side by side.",
     )
-    reference: StrPath | None = _path(
+    reference: StrPath | None = path_field(
         "compare", "--reference", "reference", "An independent velocity or series on the same grid."
     )
-    land_cover: StrPath | None = _path(
+    land_cover: StrPath | None = path_field(
         "compare", "--land-cover", "landCover", "An integer raster of classes on the same grid."
     )
-    class_names: StrPath | None = _path(
+    class_names: StrPath | None = path_field(
         "compare", "--class-names", "classNames", "A table of class numbers and their names."
     )
-    figure_format: str = _option(
+    figure_format: str = option_field(
         "png",
         "compare",
         "--figure-format",
@@ -240,7 +190,7 @@ class Options:
         "png / pdf",
         "File type of the figures.",
     )
-    pixels: Sequence[tuple[int, int]] | None = _option(
+    pixels: Sequence[tuple[int, int]] | None = option_field(
         None,
         "report",
         "--yx",
@@ -250,7 +200,7 @@ class Options:
         "Pixels whose series the report shows.",
         "a few telling ones",
     )
-    out_dir: StrPath | None = _path(
+    out_dir: StrPath | None = path_field(
         "output",
         "-o --outdir",
         "outDir",
@@ -258,8 +208,10 @@ class Options:
         "the project folder",
         "DIR",
     )
-    force: bool = _switch(False, "output", "--force", "force", "Redo results that are up to date.")
-    ram: float = _option(
+    force: bool = switch_field(
+        False, "output", "--force", "force", "Redo results that are up to date."
+    )
+    ram: float = option_field(
         4.0,
         "compute",
         "--ram --memory",
@@ -268,7 +220,7 @@ class Options:
         "GB",
         "Memory to stay within: in all on one machine, or per worker on a cluster.",
     )
-    cluster: str = _option(
+    cluster: str = option_field(
         "no",
         "compute",
         "-c --cluster",
@@ -277,7 +229,7 @@ class Options:
         "no / local / slurm / pbs / lsf",
         "Dask cluster to start; no uses threads.",
     )
-    num_worker: int | str | None = _option(
+    num_worker: int | str | None = option_field(
         None,
         "compute",
         "--num-worker",
@@ -287,7 +239,7 @@ class Options:
         "Threads or Dask workers: a number, a percentage of the cores, or all.",
         "all cores, or 40 jobs on a batch system",
     )
-    cluster_config: str | None = _option(
+    cluster_config: str | None = option_field(
         None,
         "compute",
         "--config",
@@ -297,7 +249,7 @@ class Options:
         "Section of the dask-jobqueue configuration.",
         "the cluster's type",
     )
-    scheduler: str | None = _option(
+    scheduler: str | None = option_field(
         None,
         "compute",
         "--scheduler",
