@@ -6,14 +6,16 @@ import errno
 import math
 import shutil
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats, Ints, batches
-from ..core.boxes import Box, Shape
+from ..core.boxes import Box, Shape, scattered_patches
 from ..core.dates import days_since_first, parse_date
 from ..core.network import Network
 from ..errors import InputError
@@ -23,6 +25,9 @@ from .folder import replacing
 MAX_DATES, MAX_PAIRS = 1500, 100_000
 STACK_NAMES = ("ifgramStack.h5", "ifgram_stack.h5")
 SLAB_VALUES = 2**21
+# No coherence reaches this, whatever its rounding; stored as bytes, nearly all of it does.
+ABOVE_ANY_COHERENCE, BYTE_SCALE = 1.5, 255
+SCALE_PROBES, SCALE_PROBE_SIDE, SCALE_VALUES = 400, 32, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,9 @@ class Stack:
     """`network` holds each pair once, sorted, on the dates that kept pairs use.
 
     Per pair, `rows` is its layer in the file, `flipped` says that the file has the later date
-    first, and `copies` counts how often it is kept there.
+    first, and `copies` counts how often it is kept there. `further` holds the second, third, ...
+    copies, each with the positions of its pairs; they fill the holes of the first.
+    `coherence_scale` is the stored value of a perfect coherence.
     """
 
     path: Path
@@ -44,6 +51,13 @@ class Stack:
     copies: Ints
     bperp: Floats
     duplicates: list[str]
+    further: tuple[tuple[Ints, Stack], ...] = ()
+    coherence_scale: int = 1
+
+    @property
+    def frames(self) -> list[tuple[Ints, Stack]]:
+        """The first and all further copies, each on its own, with the positions of its pairs."""
+        return [(np.arange(len(self.network)), replace(self, further=())), *self.further]
 
     @property
     def metres_per_radian(self) -> float:
@@ -66,11 +80,12 @@ class Stack:
 
     def read(self, name: str, box: Box, pairs: Ints | None = None) -> Array:
         """A cube's values as they are, (pair, y, x)."""
-        return read_layers(self.path, name, box, self.rows if pairs is None else self.rows[pairs])
+        values = self._first_copy(name, box, pairs)
+        return self._filled(values, pairs, lambda frame, some: frame.read(name, box, some))
 
     def phase(self, name: str, box: Box, pairs: Ints | None = None) -> Floats:
         """Radians from the earlier date to the later, and NaN for every kind of no-data."""
-        phase = self.read(name, box, pairs).astype(np.float32, copy=False)
+        phase = self._first_copy(name, box, pairs).astype(np.float32, copy=False)
         no_data = hdf5.number(self.attrs, "NO_DATA_VALUE")
         for layers in batches(len(phase), math.prod(box.shape)):
             part = phase[layers]
@@ -79,17 +94,33 @@ class Stack:
                 blank |= part == np.float32(no_data)
             np.copyto(part, np.nan, where=blank)
         phase[self.flipped if pairs is None else self.flipped[pairs]] *= -1
-        return phase
+        return self._filled(phase, pairs, lambda frame, some: frame.phase(name, box, some))
 
     def coherence(self, box: Box, pairs: Ints | None = None) -> Floats:
         """Within [0, 1], and 0 for no-data."""
         coherence = self.read("coherence", box, pairs).astype(np.float32, copy=False)
+        if self.coherence_scale != 1:
+            coherence /= self.coherence_scale
         for layers in batches(len(coherence), math.prod(box.shape)):
             part = coherence[layers]
             if not 0 <= part.min() <= part.max() <= 1:
-                np.copyto(part, 0, where=~((part >= 0) & (part < 1.5)))
+                np.copyto(part, 0, where=~((part >= 0) & (part < ABOVE_ANY_COHERENCE)))
                 np.minimum(part, 1, out=part)
         return coherence
+
+    def _first_copy(self, name: str, box: Box, pairs: Ints | None) -> Array:
+        return read_layers(self.path, name, box, self.rows if pairs is None else self.rows[pairs])
+
+    def _filled(
+        self, values: Array, pairs: Ints | None, read: Callable[[Stack, Ints], Array]
+    ) -> Array:
+        wanted = np.arange(len(self.network)) if pairs is None else pairs
+        for positions, frame in self.further:
+            _, ours, theirs = np.intersect1d(wanted, positions, return_indices=True)
+            if len(ours):
+                have = values[ours]
+                values[ours] = np.where((have == 0) | (have != have), read(frame, theirs), have)
+        return values
 
 
 def read_layers(path: Path, name: str, box: Box, rows: Ints) -> Array:
@@ -159,6 +190,7 @@ def open_stack(path: Path, *, wrapped_is_enough: bool = False) -> Stack:
         names = np.array([hdf5.text(name).strip() for name in file["date"][:].ravel()]).reshape(
             -1, 2
         )
+        scale = _coherence_scale(file["coherence"]) if "coherence" in cubes else 1
 
     keep &= names[:, 0] != names[:, 1]
     dates = _sorted_dates(path, set(names[keep].ravel().tolist()))
@@ -174,22 +206,49 @@ def open_stack(path: Path, *, wrapped_is_enough: bool = False) -> Stack:
         return_counts=True,
     )
     copies = np.bincount(pair, keep[rows]).astype(int)
-    rows = rows[leading]
-    flipped = ends[rows, 0] > ends[rows, 1]
-    network = Network(dates, days_since_first(dates), first[rows], second[rows], keep[rows])
-    return Stack(
-        path,
-        attrs,
-        shape,
-        chunk,
-        cubes,
-        network,
-        rows,
-        flipped,
-        copies,
-        np.where(flipped, -bperp[rows], bperp[rows]).astype(np.float32),
-        network.select(listed > 1).names,
-    )
+    days = days_since_first(dates)
+
+    def of_layers(layers: Ints, copies: Ints) -> Stack:
+        flipped = ends[layers, 0] > ends[layers, 1]
+        network = Network(dates, days, first[layers], second[layers], keep[layers])
+        signed = np.where(flipped, -bperp[layers], bperp[layers]).astype(np.float32)
+        return Stack(
+            path,
+            attrs,
+            shape,
+            chunk,
+            cubes,
+            network,
+            layers,
+            flipped,
+            copies,
+            signed,
+            [],
+            (),
+            scale,
+        )
+
+    stack = of_layers(rows[leading], copies)
+    # A dropped copy of a kept pair stays dropped.
+    spare = np.setdiff1d(np.flatnonzero(keep[rows] == stack.network.kept[pair]), leading)
+    further = []
+    while len(spare):
+        positions, at = np.unique(pair[spare], return_index=True)
+        further.append((positions, of_layers(rows[spare[at]], keep[rows[spare[at]]].astype(int))))
+        spare = np.delete(spare, at)
+    return replace(stack, duplicates=stack.network.select(listed > 1).names, further=tuple(further))
+
+
+def _coherence_scale(cube: h5py.Dataset) -> int:
+    values = np.zeros(0)
+    for k, box in enumerate(
+        islice(scattered_patches(cube.shape[1:], SCALE_PROBE_SIDE), SCALE_PROBES)
+    ):
+        patch = cube[(slice(k % len(cube), k % len(cube) + 4), *box.slices)]
+        values = np.append(values, patch[np.isfinite(patch) & (patch > 0)])
+        if len(values) >= SCALE_VALUES:
+            break
+    return BYTE_SCALE if len(values) and np.median(values) > ABOVE_ANY_COHERENCE else 1
 
 
 def _phase_cube(path: Path, file: h5py.File, wrapped_is_enough: bool) -> h5py.Dataset:
