@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import io
 import os
+import shlex
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -115,6 +116,18 @@ def phasebias(*arguments, status=0):
 def refused(*arguments):
     """The message of a command that must exit with status 2."""
     return phasebias(*arguments, status=2).rpartition("error: ")[2]
+
+
+def run_remedy(message, folder):
+    """Run the command on the last line of a message. It may edit the stack, and no other file."""
+    tool, *arguments = shlex.split(message.rstrip().rpartition("\n  ")[2])
+    before = checksums(folder)
+    if tool == "phasebias":
+        phasebias(*arguments)
+    else:
+        mintpy(folder, tool.removesuffix(".py"), *arguments)
+    after = checksums(folder)
+    assert {name for name in before if before[name] != after.get(name)} <= {str(STACK)}
 
 
 def corrected(folder, *flags):

@@ -32,7 +32,9 @@ class Recipe:
         """Raises ValueError for a value that MintPy would not have written."""
 
         def get(name: str, default: object) -> str:
-            return attrs.get(KEY + name, str(default))
+            # The hdfeos5 step copies the template into the series, `auto` and all.
+            value = attrs.get(KEY + name, "auto")
+            return str(default) if value.lower() == "auto" else value
 
         def off(name: str, default: object) -> bool:
             return get(name, default).lower() in ("none", "false", "no", "sbas", "uniform")
@@ -67,10 +69,13 @@ class Recipe:
 
 
 class Weights:
-    """Coherence -> MintPy's weight of a pair, up to a constant factor."""
+    """Coherence -> MintPy's weight of a pair, up to a constant factor.
 
-    def __init__(self, function: str, looks: int) -> None:
-        self.function = function
+    `scale` is the stored value of a perfect coherence, which MintPy takes as it comes.
+    """
+
+    def __init__(self, function: str, looks: int, scale: int = 1) -> None:
+        self.function, self._scale = function, scale
         if function == "var":
             from mintpy.simulation.decorrelation import coherence2phase_variance
 
@@ -81,7 +86,7 @@ class Weights:
                 self._table[-1] = 1 / coherence2phase_variance(np.ones(1), looks)[0]
 
     def __call__(self, coherence: Floats) -> Floats:
-        value = np.maximum(coherence, MIN_COHERENCE).astype(np.float64)
+        value = np.maximum(coherence * self._scale, MIN_COHERENCE).astype(np.float64)
         if self.function == "var":
             value -= TABLE_STEP / 2
             value /= TABLE_STEP

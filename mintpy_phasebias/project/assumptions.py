@@ -13,13 +13,19 @@ ASSUMED_LOOKS = 20
 def describe_inputs(stack: Stack, kept: Bools, recipe: Recipe, messages: Messages) -> None:
     if stack.duplicates:
         messages.warn(
-            f"{stack.path} has duplicate pairs; one copy of each is read:"
+            f"{stack.path} has duplicate pairs; each pixel is read from the first copy with data:"
             f" {', '.join(stack.duplicates[:5])}{', ...' * (len(stack.duplicates) > 5)}."
         )
     if "coherence" not in stack.cubes:
         messages.note(
             "The stack has no coherence: assuming an unweighted inversion, and a coherence"
             " that falls from 0.8 to 0.4 with the span."
+        )
+    if stack.coherence_scale != 1:
+        messages.warn(
+            f"The coherence in {stack.path} runs from 0 to {stack.coherence_scale}, and is scaled"
+            " to 1 for the estimate. MintPy does not scale it, so its weights and thresholds"
+            " take every pixel for coherent."
         )
     if stack.looks is None:
         messages.note(f"The stack does not record its looks: assuming {ASSUMED_LOOKS}.")

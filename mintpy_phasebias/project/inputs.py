@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,24 +15,34 @@ from ..core.mintpy_inversion import KEY, Recipe, UserInversion, Weights
 from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5
-from ..io.rasters import open_map
+from ..io.rasters import Raster, Series, open_map, open_raster
 from ..io.stack import Stack, find_stack, open_stack, project_folder
 from ..options.declarations import Options
 from .assumptions import ASSUMED_LOOKS, describe_inputs
 from .companions import second_stack, with_long_pairs
+from .land import Footprint, Land
 from .messages import Messages
-from .reference import reference_of, values_at
-from .series import find_series, read_recipe, require_same_network
+from .phase import open_phase
+from .proof import Proof, prove
+from .reference import no_reference, pixel_inside, reference_attributes, reference_of, values_at
+from .series import WATER_MASK, find_series, read_recipe
 from .source import Source
 
 
 class Project:
-    """Opens the inputs and checks them against each other. Reads no cube.
+    """Opens the inputs and checks them against each other. Reads only a sample of the stack.
 
-    `series` is None where there is nothing to correct yet. `recipe` then decides the inversion.
+    `series` is None where there is nothing to correct yet. `recipe` then decides the inversion,
+    and `water` names the mask in the project folder that MintPy would apply.
     """
 
-    def __init__(self, stack: Path, options: Options, recipe: Recipe | None = None) -> None:
+    def __init__(
+        self,
+        stack: Path,
+        options: Options,
+        recipe: Recipe | None = None,
+        water: str | None = WATER_MASK,
+    ) -> None:
         self.options = options
         self.stack = open_stack(find_stack(stack))
         self.folder = Path(options.out_dir or project_folder(self.stack.path))
@@ -39,18 +50,31 @@ class Project:
         self.long_pairs = Path(options.long_pairs) if options.long_pairs else None
         self.kept = self._kept_pairs()
         found = None if recipe else find_series(self.stack, options.timeseries)
-        # Another bandwidth is inverted anew, by the rules of the series that is there.
+        # Another network is inverted anew, by the rules of the series that is there.
         self.series = found if self.kept is self.stack.network.kept or options.timeseries else None
-        if self.series is not None:
-            require_same_network(self.series, self.stack, self.kept)
-        self.recipe = recipe or read_recipe(found, self.stack, self.messages)
+        proof = found and self._prove(found)
+        self.recipe = recipe or (proof.recipe if proof else read_recipe(found, self.stack))
         if self.recipe.dataset not in self.stack.cubes:
+            held = ", ".join(sorted(name for name in self.stack.cubes if "unwrapPhase" in name))
             raise InputError(
-                f"The series is inverted from {self.recipe.dataset}, which"
-                f" {self.stack.path} does not hold. Repeat the unwrapping correction,"
-                " or the inversion."
+                f"{self.stack.path} does not hold {self.recipe.dataset}. Run the unwrapping"
+                f" correction that makes it, or choose one of: {held}."
             )
+        self.reference_attrs = reference_attributes(self.stack.attrs)
+        if proof and (self.series or reference_of(self.stack) is None):
+            self.reference_attrs = proof.reference
+        self.footprint = proof.footprint if proof else None
+        self.default_water = None if proof else _mintpys_mask(self.stack, water)
+        self._moved_to = found and reference_of(found)
         describe_inputs(self.stack, self.kept, self.recipe, self.messages)
+
+    def _prove(self, found: Series) -> Proof | None:
+        stack, named = self.stack, bool(self.options.timeseries)
+        if self.series is not None:
+            return prove(found, stack, self.kept, self.messages, named=named)
+        with suppress(InputError):  # this series only lends its options
+            return prove(found, stack, stack.network.kept, self.messages, named=False)
+        return None
 
     @cached_property
     def source(self) -> Source:
@@ -59,15 +83,20 @@ class Project:
         network, long_pairs = replace(stack.network, kept=self.kept), None
         if self.long_pairs:
             network, long_pairs = with_long_pairs(network, self.long_pairs, stack)
-        water = options.water_mask and open_map(
-            Path(options.water_mask), ("waterMask", "mask"), stack.shape
-        )
+        masks: list[Raster | Footprint] = [
+            open_map(Path(path), ("waterMask", "mask"), stack.shape)
+            for path in [options.water_mask or self.default_water]
+            if path
+        ]
+        masks += [self.footprint] if self.footprint else []
+        references = tuple(pixel for pixel in (self.optional_reference, self._moved_to) if pixel)
         return Source(
             stack,
             network,
             self.recipe,
             stack.looks or ASSUMED_LOOKS,
-            water or None,
+            open_phase(stack, self.recipe.dataset, self.optional_reference),
+            Land(tuple(masks), references) if masks else None,
             long_pairs,
             second_stack(Path(options.second_stack), stack) if options.second_stack else None,
         )
@@ -109,26 +138,22 @@ class Project:
         """The pixel that MintPy subtracts from each pair."""
         pixel = self.optional_reference
         if pixel is None:
-            raise InputError(
-                f"{self.stack.path} has no reference pixel. Choose one with MintPy's"
-                " reference_point.py."
-            )
+            raise no_reference(self.stack)
         return pixel
 
     @cached_property
     def optional_reference(self) -> tuple[int, int] | None:
-        for owner in (self.stack, self.series):
-            if owner is not None and (pixel := reference_of(owner)) is not None:
-                return pixel
-        return None
+        return pixel_inside(self.reference_attrs, self.stack.shape)
 
     @cached_property
     def reference_values(self) -> Floats:
-        return values_at(self.source, self.inversion_reference, self.messages)
+        _ = self.inversion_reference
+        values = values_at(self.source.reader, self.kept, self.messages)
+        return np.pad(values, (0, len(self.network) - len(values)))
 
     @cached_property
     def _weights(self) -> Weights:
-        return Weights(self.recipe.weight, self.source.looks)
+        return Weights(self.recipe.weight, self.source.looks, self.stack.coherence_scale)
 
     def inversion(self, pairs: Bools | None = None) -> UserInversion:
         """The user's inversion, over the kept pairs or over others."""
@@ -152,6 +177,14 @@ class Project:
     def _inverted_count(self) -> float:
         count = self.series and hdf5.number(self.series.attrs, KEY + "numIfgram")
         return count or int(self.kept.sum())
+
+
+def _mintpys_mask(stack: Stack, name: str | None) -> Path | None:
+    """The water mask that MintPy's app would invert with, unless it belongs to another grid."""
+    path = project_folder(stack.path) / (name or "")
+    if path.is_file() and open_raster(path, ("waterMask", "mask")).shape == stack.shape:
+        return path
+    return None
 
 
 def bandwidth_pairs(stack: Stack, bw: int) -> Bools:

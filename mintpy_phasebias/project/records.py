@@ -36,11 +36,12 @@ def inversion_digest(project: Project) -> str:
 def step_record(project: Project, step: str, resolved: dict[str, Any], *inputs: Any) -> hdf5.Attrs:
     files = (
         project.stack.path,
-        project.options.water_mask,
+        project.options.water_mask or project.default_water,
         project.long_pairs,
         project.options.second_stack,
     )
     stamps = [hdf5.stamp(file) for file in files]
+    pixels = project.optional_reference, project.footprint and project.footprint.checksum
     return provenance.record(
-        step, resolved, provenance.digest(inversion_digest(project), stamps), *inputs
+        step, resolved, provenance.digest(inversion_digest(project), stamps, pixels), *inputs
     )

@@ -2,38 +2,93 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from itertools import islice
+
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.boxes import Box
+from ..core.arrays import Bools, Floats
+from ..core.boxes import scattered_patches
 from ..errors import InputError
 from ..io import hdf5
 from ..io.rasters import Series
+from ..io.shell import shell
 from ..io.stack import Stack
 from .messages import Messages
-from .source import Source
+from .phase import PhaseReader
+
+Pixel = tuple[int, int]
+CANDIDATE_PATCHES, CANDIDATE_SIDE, MAX_PROBES = 16, 10, 200
+# The inversion writes these beside the series, and reference_point.py leaves them alone.
+WITNESSES = ("temporalCoherence.h5", "numInvIfgram.h5")
 
 
-def reference_of(owner: Stack | Series) -> tuple[int, int] | None:
-    pixel, shape = hdf5.reference_pixel(owner.attrs), owner.shape
-    if pixel is not None and not (0 <= pixel[0] < shape[0] and 0 <= pixel[1] < shape[1]):
-        raise InputError(
-            f"The reference pixel of {owner.path} (y {pixel[0]}, x {pixel[1]}) lies"
-            f" outside its {shape[0]} x {shape[1]} pixels. Choose another with"
-            " MintPy's reference_point.py."
+def reference_attributes(attrs: hdf5.Attrs) -> hdf5.Attrs:
+    return {key: attrs[key] for key in ("REF_Y", "REF_X", "REF_LAT", "REF_LON") if key in attrs}
+
+
+def reference_of(owner: Stack | Series) -> Pixel | None:
+    """The pixel that the file names, unless a subset has cut it off."""
+    return pixel_inside(owner.attrs, owner.shape)
+
+
+def pixel_inside(attrs: hdf5.Attrs, shape: tuple[int, int]) -> Pixel | None:
+    pixel = hdf5.reference_pixel(attrs)
+    return pixel if pixel and 0 <= pixel[0] < shape[0] and 0 <= pixel[1] < shape[1] else None
+
+
+def known_references(series: Series, stack: Stack) -> dict[Pixel, hdf5.Attrs]:
+    """The pixels that the series may have been inverted with; its own first, the stack's last."""
+    owners = [series.attrs]
+    for name in WITNESSES:
+        with suppress(InputError), hdf5.reading(series.path.with_name(name)) as file:
+            owners.append(hdf5.attributes(file))
+    found: dict[Pixel, hdf5.Attrs] = {}
+    for attrs in [*owners, stack.attrs]:
+        if pixel := pixel_inside(attrs, stack.shape):
+            found.setdefault(pixel, reference_attributes(attrs))
+    if not found:
+        raise no_reference(stack)
+    return found
+
+
+def no_reference(stack: Stack) -> InputError:
+    problem = f"{stack.path} has no reference pixel."
+    if pixel := hdf5.reference_pixel(stack.attrs):
+        problem = (
+            f"The reference pixel of {stack.path} (y {pixel[0]}, x {pixel[1]}) lies outside its"
+            f" {stack.shape[0]} x {stack.shape[1]} pixels."
         )
-    return pixel
+    return InputError(f"{problem} {_choose_another(stack)}")
 
 
-def values_at(source: Source, pixel: tuple[int, int], messages: Messages) -> Floats:
-    """What MintPy subtracts from each pair: 0 where the reference pixel has no data."""
-    box, stack = Box.pixel(*pixel), source.stack
-    kept = source.network.kept[: len(stack.network)]
-    missing = np.isnan(source.read(box).phase[: len(kept), 0, 0]) & kept
+def _choose_another(stack: Stack) -> str:
+    """The remedy, with the most coherent pixel of a sample that has all kept pairs."""
+    kept, candidates = np.flatnonzero(stack.network.kept), []
+    for box in islice(scattered_patches(stack.shape, CANDIDATE_SIDE), MAX_PROBES):
+        complete = np.isfinite(stack.phase("unwrapPhase", box, kept)).all(0)
+        if complete.any():
+            quality = stack.coherence(box, kept).mean(0) if "coherence" in stack.cubes else 0
+            y, x = np.unravel_index(np.argmax(complete * (1 + quality)), box.shape)
+            candidates.append((np.max(complete * (1 + quality)), box.top + y, box.left + x))
+        if len(candidates) == CANDIDATE_PATCHES:
+            break
+    if not candidates:
+        return "Drop the pairs that have little data, and choose one with reference_point.py."
+    _, y, x = max(candidates)
+    command = shell("reference_point.py", stack.path, "-y", y, "-x", x)
+    return f"Choose one on stable ground, such as this coherent one:\n  {command}"
+
+
+def values_at(reader: PhaseReader, kept: Bools, messages: Messages) -> Floats:
+    """What MintPy subtracts from each of the stack's pairs."""
+    assert reader.reference is not None and reader.at_reference is not None
+    stack, (y, x) = reader.stack, reader.reference
+    missing = np.isnan(reader.at_reference) & kept
     if missing.sum() == kept.sum():
         raise InputError(
-            f"The reference pixel of {stack.path} (y {box.top}, x {box.left}) is"
-            " masked or has no data. Choose another with MintPy's reference_point.py."
+            f"The reference pixel of {stack.path} (y {y}, x {x}) has no data."
+            f" {_choose_another(stack)}"
         )
     if missing.any():
         messages.warn(
@@ -41,7 +96,4 @@ def values_at(source: Source, pixel: tuple[int, int], messages: Messages) -> Flo
             f" {stack.network.select(missing).names[0]}, which MintPy cannot reference."
             " Drop them, or choose another pixel."
         )
-    values = np.zeros(len(source.network), np.float32)
-    values[: len(missing)] = stack.read(source.recipe.dataset, box)[:, 0, 0]
-    values[: len(missing)][stack.flipped] *= -1
-    return np.where(np.isinf(values), np.nan, values)
+    return reader.subtracted

@@ -1,57 +1,86 @@
-"""Finding the user's series, and how it was inverted."""
+"""Finding the user's series, and what it records of its inversion."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 from ..core.arrays import Bools
 from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.rasters import Series, open_series
+from ..io.shell import shell
 from ..io.stack import Stack, project_folder
 from ..options.declarations import StrPath
-from .messages import Messages
 
-SERIES = "timeseries.h5"
+SERIES, WATER_MASK = "timeseries.h5", "waterMask.h5"
+
+
+class SeriesMismatch(InputError):
+    """The stack does not give the series. The remedy inverts it anew, and overwrites nothing."""
+
+    def __init__(self, cause: str, series: Series, stack: Stack) -> None:
+        self.cause = cause
+        recipe, folder = read_recipe(series, stack), series.path.parent
+        stems = ("timeseries", "temporalCoherence", "numInvIfgram")
+        outputs = next(
+            paths
+            for k in count(2)
+            for paths in [[folder / f"{stem}{k}.h5" for stem in stems]]
+            if not any(path.exists() for path in paths)
+        )
+        words = ["ifgram_inversion.py", stack.path, "-w", recipe.weight]
+        words += ["-d", recipe.dataset] * (recipe.dataset in stack.cubes - {"unwrapPhase"})
+        if recipe.mask_dataset:
+            words += ["--mask-dset", recipe.mask_dataset, "--mask-thres", recipe.mask_threshold]
+        words += ["--min-redun", recipe.min_redundancy] * (recipe.min_redundancy != 1)
+        words += ["--min-norm-phase"] * (not recipe.min_norm_velocity)
+        water = project_folder(stack.path) / WATER_MASK
+        words += ["--water-mask", water] * water.is_file()
+        super().__init__(
+            f"{cause} Repeat ifgram_inversion.py as below, and then add"
+            f" {shell('--timeseries', outputs[0])}.\n  {shell(*words, '-o', *outputs)}"
+        )
 
 
 def find_series(stack: Stack, given: StrPath | None) -> Series | None:
     path = Path(given or project_folder(stack.path) / SERIES)
     if not given and (provenance.is_sealed(path) or not path.exists()):
         return None
-    series = open_series(path, stack.shape)
+    series = open_series(path)
     if provenance.read_record(path).get(provenance.STEP) in ("estimate", "correct", "ifgrams"):
         raise InputError(f"{path} is a bias, or is already corrected. Give the original series.")
+    if series.shape != stack.shape:
+        raise InputError(
+            f"{path} has {series.shape[0]} x {series.shape[1]} pixels, but {stack.path} has"
+            f" {stack.shape[0]} x {stack.shape[1]}. Correct the series on the stack's grid, and"
+            " subset, multilook or geocode the corrected one."
+        )
     return series
 
 
 def require_same_network(series: Series, stack: Stack, kept: Bools) -> None:
-    strangers = sorted(set(series.dates) - set(stack.network.dates))
-    count = hdf5.number(series.attrs, KEY + "numIfgram")
-    if strangers or count not in (None, kept.sum(), stack.copies[kept].sum()):
+    network = stack.network.select(kept)
+    used = {network.dates[k] for k in np.union1d(network.first, network.second)}
+    strangers = sorted(set(series.dates) - used)
+    pairs = hdf5.number(series.attrs, KEY + "numIfgram")
+    if strangers or pairs not in (None, kept.sum(), stack.copies[kept].sum()):
         difference = (
-            f"has dates that no kept pair has, such as {strangers[0]}"
+            f"has dates that no kept pair has, such as {strangers[0]},"
             if strangers
-            else f"was inverted from {count:.0f} pairs, but {kept.sum()} are kept"
+            else f"was inverted from {pairs:.0f} pairs, but {kept.sum()} are kept"
         )
-        raise InputError(
-            f"{series.path} {difference} in {stack.path}. Repeat ifgram_inversion.py,"
-            " or restore the network with modify_network.py."
-        )
+        raise SeriesMismatch(f"{series.path} {difference} in {stack.path}.", series, stack)
 
 
-def read_recipe(series: Series | None, stack: Stack, messages: Messages) -> Recipe:
-    if series is not None and KEY + "weightFunc" not in series.attrs:
-        messages.warn(
-            f"{series.path} does not record how it was inverted; assuming MintPy's defaults."
-        )
+def read_recipe(series: Series | None, stack: Stack) -> Recipe:
+    """What the series says of its inversion, and MintPy's defaults if it says nothing useful."""
     try:
         recipe = Recipe.from_attributes(series.attrs if series else {})
-    except ValueError as error:
-        raise InputError(
-            f"The series records an inversion that is not known ({error})."
-            " Repeat ifgram_inversion.py."
-        ) from None
+    except ValueError:
+        recipe = Recipe()
     return recipe if "coherence" in stack.cubes else replace(recipe, weight="no")

@@ -16,8 +16,9 @@ from ..core.network import Network
 from ..core.observations import Observations
 from ..core.pooling import RADIUS
 from ..estimators.base import Estimator
-from ..io.rasters import Raster
 from ..io.stack import Stack, read_layers
+from .land import Land
+from .phase import PhaseReader
 
 PATCH_SIDE, PATCH_GAP = 10, 2 * RADIUS
 SAMPLE_VALUES = 2**24
@@ -52,7 +53,7 @@ class Companion:
 class Source:
     """The stack's pairs, followed by any `long_pairs`.
 
-    `reference` holds the stored values at the reference pixel. `closures` is a file of closure
+    `reference` holds what MintPy subtracts from each pair. `closures` is a file of closure
     phases unwrapped in space, with the pairs that they belong to. `guide` corrects the stack's own
     pairs, so that they can predict the cycles of wrapped long pairs.
     """
@@ -61,7 +62,8 @@ class Source:
     network: Network
     recipe: Recipe
     looks: int
-    water: Raster | None = None
+    reader: PhaseReader
+    land: Land | None = None
     long_pairs: Companion | None = None
     other_looks: Companion | None = None
     offsets: Floats | None = None
@@ -87,23 +89,23 @@ class Source:
             + 4 * self.reads_companions
             + 3 * (self.long_pairs is not None)
             + 2 * (self.closures is not None)
+            + 3 * bool(self.stack.further)
+            + self.reader.hides_holes
         )
         extra = 0 if self.long_pairs is None else 12 * len(self.long_pairs.pairs)
         return int(4 * (cubes * len(self.network) + extra))
 
     def read(self, box: Box) -> Window:
         stack, recipe = self.stack, self.recipe
-        phase = stack.phase(recipe.dataset, box)
-        if recipe.mask_dataset == "connectComponent" and recipe.mask_dataset in stack.cubes:
-            phase[stack.read("connectComponent", box) == 0] = np.nan
+        masked = recipe.mask_dataset == "connectComponent" and recipe.mask_dataset in stack.cubes
+        phase = self.reader.read(box, in_components=masked)
         coherence = self._coherence(stack, box)
         if self.long_pairs is not None:
             more = self.long_pairs
             phase = np.concatenate([phase, more.stack.phase(more.dataset, box, more.pairs)])
             coherence = np.concatenate([coherence, self._coherence(more.stack, box, more.pairs)])
-        if self.water is not None:
-            land = self.water.read(box)
-            phase[:, (land == 0) | (land != land)] = np.nan
+        if self.land is not None:
+            phase[:, ~self.land.read(box)] = np.nan
 
         usable = phase == phase
         if self.reference is not None:
@@ -111,7 +113,7 @@ class Source:
             usable &= phase != self.reference[:, None, None]
             usable[np.isnan(self.reference)] = False
         if recipe.mask_dataset == "coherence" and "coherence" in stack.cubes:
-            usable &= coherence >= recipe.mask_threshold
+            usable &= coherence >= recipe.mask_threshold / stack.coherence_scale
         if self.offsets is not None:
             if self.offsets.any():
                 phase -= self.offsets[:, None, None]
@@ -141,7 +143,7 @@ class Source:
         for _, box in zip(range(MAX_PROBES), scattered_patches(shape, PATCH_SIDE), strict=False):
             if len(boxes) >= max(most // (PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)), 2):
                 break
-            land = self.water is None or self.water.read(box).any()
+            land = self.land is None or self.land.read(box).any()
             if land and any(
                 np.isfinite(self.stack.phase(self.recipe.dataset, box, probe[[k]])).any()
                 for k in range(len(probe))

@@ -24,6 +24,7 @@ from ..io.staging import Layer, Output, Staging
 from ..options.declarations import Options
 from ..project.inputs import Project
 from ..project.products import SUMS, Product, Values, inner
+from ..project.series import WATER_MASK
 from ..project.session import Session
 from ..project.source import Window
 
@@ -55,19 +56,24 @@ class Repair(Product):
             phase
         )
         stored = read_layers(stack.path, self._dataset, box, np.arange(self._layers))
-        flat(stored)[stack.rows] -= (CYCLE * np.where(stack.flipped, -1, 1)).astype("f4")[
-            :, None
-        ] * cycles
+        left = cycles.copy()
+        for positions, frame in stack.frames:  # each value came from the first copy with data
+            here = left[positions] * ~np.isnan(flat(frame.phase(self._dataset, box)))
+            step = (CYCLE * np.where(frame.flipped, -1, 1)).astype(np.float32)
+            flat(stored)[frame.rows] -= step[:, None] * here
+            left[positions] -= here
         return {
             (SCRATCH, self._dataset + REPAIRED_SUFFIX): stored,
             (SUMS, "changes"): np.count_nonzero(cycles, axis=1),
         }
 
 
-def fix_unwrapping(path: Path, options: Options, dataset: str) -> dict[str, int]:
+def fix_unwrapping(
+    path: Path, options: Options, dataset: str, water: str | None = WATER_MASK
+) -> dict[str, int]:
     # Only the options about pixels and machines apply; the project folder takes the scratch.
     options = replace(options, bw=None, long_pairs=None, second_stack=None, out_dir=None)
-    project = Project(path, options, Recipe(dataset, weight="no"))
+    project = Project(path, options, Recipe(dataset, weight="no"), water)
     stack, name = project.stack, dataset + REPAIRED_SUFFIX
     if not os.access(stack.path, os.W_OK):
         raise InputError(
@@ -90,7 +96,7 @@ def fix_unwrapping(path: Path, options: Options, dataset: str) -> dict[str, int]
             _content(stack, dataset),
             modified,
             project.inversion_reference,
-            hdf5.stamp(options.water_mask),
+            hdf5.stamp(options.water_mask or project.default_water),
         )
         if (
             existing

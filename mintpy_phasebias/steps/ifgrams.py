@@ -25,13 +25,10 @@ class CorrectedStack(Product):
                 f"--ifgrams would overwrite its input, {project.stack.path}. Choose another"
                 " folder with -o."
             )
-        self._stack, self._dataset, self._estimator = (
-            project.stack,
-            project.recipe.dataset,
-            estimator,
-        )
+        self._stack, self._reader, self._estimator = project.stack, project.source.reader, estimator
         self._reference = project.reference_values[: len(project.kept), None, None]
         self._pixel = project.inversion_reference
+        self._at_reference = self._reader.read(Box.pixel(*self._pixel))
         self._error_at_reference = session.estimate_at(estimator, self._pixel).error[
             : len(project.kept)
         ]
@@ -53,7 +50,7 @@ class CorrectedStack(Product):
         attrs = {key: value for key, value in self._stack.attrs.items() if key != "NO_DATA_VALUE"}
         output = Output(
             names.CORRECTED_STACK,
-            attrs | record,
+            attrs | project.reference_attrs | record,
             layers,
             {
                 "date": network.pair_dates,
@@ -71,17 +68,22 @@ class CorrectedStack(Product):
             ),
             window.box,
         )
-        original = self._stack.phase(self._dataset, box)
+        original = self._reader.read(box)
         phase = original - error
         # MintPy skips the values that equal the reference's; the same ones must be skipped again.
-        reference = np.where(self._reference == 0, 0, self._reference - self._error_at_reference)
+        reference = self._reference - self._error_at_reference
         phase = np.where(phase == reference, np.nextafter(phase, np.float32(np.inf)), phase)
-        values = {
-            "unwrapPhase": np.where(original == self._reference, reference, _with_data(phase))
-        }
+        phase = np.where(original == self._reference, reference, phase)
+        # MintPy subtracts nothing from a pair that lacks the reference pixel.
+        lacking = np.isnan(self._at_reference) & ~np.isnan(self._reference)
+        values = {"unwrapPhase": _with_data(np.where(lacking, phase - reference, phase))}
         if "wrapPhase" in self._layers:
             values["wrapPhase"] = _with_data(wrap(self._stack.phase("wrapPhase", box) - error))
-        values |= {name: self._stack.read(name, box) for name in self._layers if name in COPIED}
+        values |= {
+            name: zero_filled(self._stack.read(name, box))
+            for name in self._layers
+            if name in COPIED
+        }
         return {(names.CORRECTED_STACK, name): cube for name, cube in values.items()}
 
 

@@ -56,6 +56,7 @@ def ensure_series(project: Project) -> Series:
         attrs = (
             new_attributes(project, "timeseries", "m")
             | project.recipe.attributes(len(network))
+            | project.reference_attrs
             | record
             | {"REF_DATE": dates[0], "START_DATE": dates[0], "END_DATE": dates[-1]}
         )

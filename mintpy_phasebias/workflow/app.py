@@ -79,9 +79,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         options, stack = self.options, self.stack
         actions: dict[str, Callable[[], object]] = {}
         if options.fix_unwrap:
-            actions["fix_unwrap"] = lambda: api.fix_unwrap(
-                stack, options, dataset=self._stock_dataset
-            )
+            actions["fix_unwrap"] = self._fix_unwrap
         if self.enabled:
             actions |= {
                 "closure_phase": lambda: self._before_inversion("closure"),
@@ -120,7 +118,16 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})
-        run_steps(Project(self.stack, self.options, recipe), [step])
+        run_steps(Project(self.stack, self.options, recipe, self._water), [step])
+
+    def _fix_unwrap(self) -> None:
+        from ..steps.fix_unwrap import fix_unwrapping
+
+        fix_unwrapping(self.stack, self.options, self._stock_dataset, self._water)
+
+    @property
+    def _water(self) -> str | None:
+        return self.template["mintpy.networkInversion.waterMaskFile"] or None
 
     @property
     def _stock_dataset(self) -> str:

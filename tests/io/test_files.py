@@ -241,6 +241,8 @@ def test_an_output_folder_that_cannot_be_made(project):
 def test_a_series_from_corrected_interferograms_is_refused(project):
     phasebias("run", project, "--method", "svd", "--ifgrams")
     stack = project / "ifgramStackBiasCorrected.h5"
+    assert "No dataset" in refused("run", stack)
+    (project / "timeseries.h5").unlink()
     assert "overwrite its input" in refused("run", stack, "--method", "svd", "--ifgrams")
     mintpy(project, "ifgram_inversion", stack, "-w", "no")
     assert "already corrected" in refused("run", project)
@@ -251,17 +253,19 @@ def test_a_bias_from_other_values_is_not_applied(project):
     assert "nl = 10" in refused("correct", project, "--nl", 3)
     with edit(project / STACK) as (data, _):
         data["unwrapPhase"] *= -1
+    mintpy(project, "ifgram_inversion", STACK)
     assert "other pairs" in refused("correct", project)
     assert "has been changed" in mintpy_phasebias.report(project).read_text()
 
 
 def test_our_inversion_becomes_the_users_once_edited(bare):
     phasebias("run", bare, "--method", "svd")
-    with edit(bare / "timeseries.h5") as (data, _):
-        data["timeseries"] *= 2
+    mintpy(bare, "reference_date", "timeseries.h5", "-r", "20210208")
+    edited = read(bare / "timeseries.h5")
     os.utime(bare / STACK)
     phasebias("run", bare, "--method", "svd")
-    np.testing.assert_array_equal(read(bare / "timeseries.h5"), data["timeseries"])
+    assert edited[0].any()
+    np.testing.assert_array_equal(read(bare / "timeseries.h5"), edited)
 
 
 def test_a_mask_of_several_layers(project):

@@ -101,8 +101,8 @@ class _Compare:
             project.inversion_reference,
         ):
             project.messages.warn(
-                f"{series.path} has other dates or another reference pixel than the stack. The"
-                " comparison uses the stack's, so its maps differ from velocityBias.h5."
+                f"{series.path} has other dates or another reference pixel than its inversion. The"
+                " comparison uses the inversion's, so its maps differ from velocityBias.h5."
             )
         record = session.estimate_record(
             "compare",
@@ -122,9 +122,7 @@ class _Compare:
             product = self._product(series, methods)
             totals = Totals(product)
             attrs = new_attributes(project, "velocity", "m/year") | record
-            attrs |= {
-                key: value for key, value in project.stack.attrs.items() if key.startswith("REF_")
-            }
+            attrs |= project.reference_attrs
             attrs |= period_attributes(project.network.dates)
             session.write(
                 "compare",

@@ -1,0 +1,120 @@
+"""The phase of each pair, whatever MintPy's commands have subtracted from the stored values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats, flat, valid_median, wrap, zero_filled
+from ..core.boxes import Box
+from ..io.stack import Stack
+
+RAW = "unwrapPhase"
+# In pixels around the reference: enough to find data in a pair that has none at the pixel itself.
+REACH = 5
+# In radians. A dataset that is nearer than this to RAW plus a constant and cycles derives from it.
+SAME_PHASE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseReader:
+    """Reads a dataset with one constant per pair, over all pixels and all copies of the pair.
+
+    `shifts` are added to each of the stack's frames. `at_reference` (pair,) is the phase at
+    `reference`, which no mask hides.
+    """
+
+    stack: Stack
+    dataset: str
+    shifts: tuple[Floats, ...]
+    hides_holes: bool = False
+    reference: tuple[int, int] | None = None
+    at_reference: Floats | None = None
+
+    def read(self, box: Box, *, in_components: bool = False) -> Floats:
+        """Radians (pair, y, x), and NaN for no-data."""
+        phase = np.zeros(0, np.float32)
+        for (positions, frame), shift in zip(self.stack.frames, self.shifts, strict=True):
+            values = frame.phase(self.dataset, box)
+            if self.hides_holes:
+                values[np.isnan(frame.phase(RAW, box))] = np.nan
+            if in_components:
+                components = frame.read("connectComponent", box)
+                values[(components == 0) | (components != components)] = np.nan
+            if shift.any():
+                values += shift[:, None, None]
+            if not len(phase):
+                phase = values
+            else:
+                phase[positions] = np.where(np.isnan(phase[positions]), values, phase[positions])
+        # MintPy reads the reference pixel before any mask, so its error enters every pixel.
+        if self.reference is not None and self.at_reference is not None:
+            phase[:, box.marking(self.reference)] = self.at_reference[:, None]
+        return phase
+
+    @property
+    def subtracted(self) -> Floats:
+        """What MintPy subtracts from each pair: nothing where the reference pixel is 0."""
+        assert self.reference is not None and self.at_reference is not None
+        stored = self.stack.read(self.dataset, Box.pixel(*self.reference))[:, 0, 0]
+        missing = np.where(stored == 0, self.shifts[0], np.nan)
+        return np.where(np.isnan(self.at_reference), missing, self.at_reference).astype(np.float32)
+
+
+def open_phase(stack: Stack, dataset: str, reference: tuple[int, int] | None) -> PhaseReader:
+    frames = stack.frames
+    reader = PhaseReader(stack, dataset, tuple(np.zeros(len(at), np.float32) for at, _ in frames))
+    if reference is None:
+        return reader
+    restored = _lost_constants(frames[0][1], dataset, reference)
+    own = [_at_reference(frame, dataset, reference) for _, frame in frames]
+    # MintPy references each copy on its own, so all are brought to one value at the reference.
+    common = own[0].copy()
+    for (positions, _), values in zip(frames[1:], own[1:], strict=True):
+        common[positions] = np.where(np.isnan(common[positions]), values, common[positions])
+    shift = np.zeros(len(common), np.float32) if restored is None else restored
+    return replace(
+        reader,
+        shifts=tuple(
+            zero_filled(common[positions]) - zero_filled(values) + shift[positions]
+            for (positions, _), values in zip(frames, own, strict=True)
+        ),
+        # That correction also references the zeros that mark no-data.
+        hides_holes=restored is not None and "phaseClosure" in dataset,
+        reference=reference,
+        at_reference=common + shift,
+    )
+
+
+def _lost_constants(frame: Stack, dataset: str, reference: tuple[int, int]) -> Floats | None:
+    """What an unwrapping correction subtracted from each pair; None for another kind of dataset.
+
+    Bridging references only the kept pairs, after which they no longer close loops with the others.
+    """
+    if dataset == RAW or RAW not in frame.cubes:
+        return None
+    box = Box.pixel(*reference).grown(REACH, frame.shape)
+    difference = flat(frame.phase(RAW, box) - frame.phase(dataset, box)).T
+    # One of the values themselves: a mean of two could fall between their cycles.
+    middle = np.maximum((~np.isnan(difference)).sum(0) - 1, 0) // 2
+    constants = zero_filled(np.take_along_axis(np.sort(difference, 0), middle[None], 0)[0])
+    derived = valid_median(np.abs(wrap(difference - constants)).ravel()) < SAME_PHASE
+    return constants if derived else None
+
+
+def _at_reference(frame: Stack, dataset: str, reference: tuple[int, int]) -> Floats:
+    """The phase (pair,). A zero there is a value if the pair was referenced to this pixel."""
+    box = Box.pixel(*reference)
+    phase = frame.phase(dataset, box)[:, 0, 0]
+    zero = frame.read(dataset, box)[:, 0, 0] == 0
+    if not zero.any():
+        return phase
+    raw = frame.read(RAW if RAW in frame.cubes else dataset, box)[:, 0, 0]
+    has_data = raw != 0
+    if not raw.any():  # as reference_point.py --write-data leaves it, or else water
+        if "coherence" in frame.cubes:
+            has_data = frame.coherence(box)[:, 0, 0] > 0
+        else:
+            has_data = np.isfinite(flat(frame.phase(dataset, box.grown(1, frame.shape)))).any(1)
+    return np.where(zero & has_data, np.float32(0), phase)

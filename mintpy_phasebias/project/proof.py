@@ -1,0 +1,205 @@
+"""Proving how a series was made. Its attributes are only the first guess."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core import agreement
+from ..core.arrays import Bools
+from ..core.mintpy_inversion import KEY, WEIGHT_FUNCTIONS, Recipe
+from ..errors import InputError
+from ..io import hdf5
+from ..io.rasters import Series, open_series
+from ..io.stack import Stack, project_folder
+from .land import Footprint
+from .messages import Messages
+from .reference import known_references
+from .series import SERIES, SeriesMismatch, read_recipe, require_same_network
+from .trial import Guess, Trial
+
+# Shares of the sampled pixels that must agree: to look no further, and to go on with a warning.
+ALL, MOST = 0.97, 0.6
+# How far a later series may scale the pixel-scale signal, and so the bias, of the earlier one.
+SCALE_TOLERANCE = 0.1
+MAX_SEARCH_STEPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """The inversion behind a series. `reference` holds the REF_ attributes of its pixel."""
+
+    recipe: Recipe
+    reference: hdf5.Attrs
+    footprint: Footprint
+
+
+def prove(series: Series, stack: Stack, kept: Bools, messages: Messages, *, named: bool) -> Proof:
+    """Only a series that the user `named` may be a later one in MintPy's chain."""
+    own = _Search(series, stack, kept)
+    if own.share >= ALL or not named:
+        return own.proof(messages)
+    failure = None
+    for earlier in _earlier_series(series, stack):
+        try:
+            search = _Search(earlier, stack, kept)
+            proof = search.proof(messages)
+        except SeriesMismatch as error:
+            # The others may be later series themselves.
+            failure = error if earlier.path.name == SERIES else failure
+            continue
+        trial = search.trial
+        dates = [earlier.dates.index(date) for date in series.dates]
+        factor = trial.retained_detail(trial.theirs[dates], trial.radians(series))
+        _require_unfiltered(series, factor, earlier.path)
+        messages.note(f"{series.path} derives from {earlier.path}, which the stack reproduces.")
+        return proof
+    if own.share >= MOST:
+        return own.proof(messages)
+    if failure is not None:
+        raise failure
+    return own.trusted(messages)
+
+
+def _earlier_series(series: Series, stack: Stack) -> Iterator[Series]:
+    """Each step of MintPy's chain adds a suffix to the name, and keeps the attributes."""
+    words = series.path.stem.split("_")
+    paths = [series.path.with_stem("_".join(words[:n])) for n in range(1, len(words)) if words[0]]
+    for path in dict.fromkeys([*paths, project_folder(stack.path) / SERIES]):
+        if path.is_file() and not path.samefile(series.path):
+            try:
+                earlier = open_series(path, stack.shape)
+            except InputError:
+                continue
+            same = read_recipe(earlier, stack) == read_recipe(series, stack)
+            if same and set(series.dates) <= set(earlier.dates):
+                yield earlier
+
+
+def _require_unfiltered(series: Series, factor: float, earlier: Path) -> None:
+    if abs(factor - 1) > SCALE_TOLERANCE:
+        raise InputError(
+            f"{series.path} holds {factor:.2f} times the pixel-scale signal of {earlier}, so it"
+            " was filtered or scaled, and its bias with it. Correct the series that it was made"
+            " from, and then repeat that step on the corrected one."
+        )
+
+
+class _Search:
+    """From what the attributes say, one change at a time while that brings the series nearer."""
+
+    def __init__(self, series: Series, stack: Stack, kept: Bools) -> None:
+        self.series, self.stack = series, stack
+        require_same_network(series, stack, kept)
+        self.recorded = recipe = read_recipe(series, stack)
+        self.references = known_references(series, stack)
+        self.footprint = Footprint.of(series, list(self.references))
+        if not self.footprint.bits.any():
+            raise SeriesMismatch(f"{series.path} is zero or NaN everywhere.", series, stack)
+        every_copy = hdf5.number(series.attrs, KEY + "numIfgram") != kept.sum()
+        self.trial = trial = Trial(stack, kept, series, self.footprint, every_copy)
+        if recipe.dataset not in stack.cubes:
+            recipe = replace(recipe, dataset="unwrapPhase")
+        self.first = self.guess = Guess(recipe, next(iter(self.references)))
+        # Unweighted, every pixel fits; weighted, a quiet one fits nearly.
+        for pixel in self.references:
+            if self._cost(Guess(recipe, pixel)) < self._cost(self.guess) - 0.1:
+                self.guess = Guess(recipe, pixel)
+        for _ in range(MAX_SEARCH_STEPS):
+            if trial.share(self.guess) >= ALL:
+                break
+            best = min(self._neighbours(), key=self._cost)
+            if self._cost(best) > self._cost(self.guess) - 0.01:
+                break
+            self.guess = best
+        self.share = trial.share(self.guess)
+
+    def _cost(self, guess: Guess) -> float:
+        return float(np.log(self.trial.misfit(guess) + 0.01).mean())
+
+    def _neighbours(self) -> list[Guess]:
+        recipe, cubes = self.guess.recipe, self.stack.cubes
+        recipes = [
+            replace(recipe, dataset=name, weight=weight)
+            for name in sorted(cubes)
+            if name.startswith("unwrapPhase")
+            for weight in (WEIGHT_FUNCTIONS if "coherence" in cubes else ["no"])
+        ]
+        recipes += [
+            replace(recipe, mask_dataset=None),
+            replace(recipe, min_norm_velocity=not recipe.min_norm_velocity),
+            replace(recipe, min_redundancy=1.0),
+        ]
+        if "connectComponent" in cubes:
+            recipes.append(replace(recipe, mask_dataset="connectComponent"))
+        if "coherence" in cubes:
+            recipes += [
+                replace(recipe, mask_dataset="coherence", mask_threshold=k / 20)
+                for k in range(2, 19)
+            ]
+        return [Guess(each, self.guess.pixel) for each in recipes] + [
+            Guess(recipe, pixel) for pixel in self.references
+        ]
+
+    def proof(self, messages: Messages) -> Proof:
+        series, guess = self.series, self.guess
+        if self.share < (MOST if self.recorded.dataset in self.stack.cubes else ALL):
+            raise SeriesMismatch(self._difference(), series, self.stack)
+        if self.share < ALL:
+            messages.warn(
+                f"{self.stack.path} reproduces {series.path} at only {self.share:.0%} of the"
+                " sampled pixels. One of them was edited after the inversion, so the correction"
+                " may not fit the other pixels."
+            )
+        recorded, found = self.recorded.attributes(0), guess.recipe.attributes(0)
+        if changed := [f"{k[len(KEY) :]} = {v}" for k, v in found.items() if v != recorded[k]]:
+            messages.note(
+                f"{series.path} was inverted with {', '.join(changed)}, which it does not record."
+            )
+        if guess.pixel != hdf5.reference_pixel(self.stack.attrs):
+            messages.note(
+                f"{series.path} was inverted with the reference pixel y {guess.pixel[0]}, x"
+                f" {guess.pixel[1]}, which the stack no longer names."
+            )
+        return Proof(guess.recipe, self.references[guess.pixel], self.footprint)
+
+    def trusted(self, messages: Messages) -> Proof:
+        """For a later series whose earlier ones are gone."""
+        recipe, trial = self.first.recipe, self.trial
+        if recipe != self.recorded:
+            raise SeriesMismatch(self._difference(), self.series, self.stack)
+        pixel = [*self.references][-1]
+        factor = trial.retained_detail(trial.invert(Guess(recipe, pixel)), trial.theirs)
+        _require_unfiltered(self.series, factor, self.stack.path)
+        messages.warn(
+            f"{self.series.path} is not the plain inversion of {self.stack.path}, and the series"
+            " that it was made from is gone. Its attributes are trusted to say how that was"
+            " inverted."
+        )
+        return Proof(recipe, self.references[pixel], self.footprint)
+
+    def _difference(self) -> str:
+        series, stack, trial = self.series, self.stack, self.trial
+        if self.recorded.dataset not in stack.cubes:
+            return (
+                f"{series.path} is inverted from {self.recorded.dataset}, which {stack.path}"
+                " does not hold."
+            )
+        ours = trial.invert(self.first)
+        inverted = np.isfinite(ours).all(0)
+        start = f"No dataset, reference pixel or option of {stack.path} gives {series.path}:"
+        if inverted.mean() < MOST:
+            return f"{start} the stack has too few data at {1 - inverted.mean():.0%} of its pixels."
+        departure = np.nan_to_num(agreement.departure(ours, trial.theirs)[:, inverted])
+        by_date = np.sqrt(np.mean(departure**2, axis=1)) * 1e3 * abs(stack.metres_per_radian)
+        factor = trial.retained_detail(ours, trial.theirs)
+        scaled = abs(factor - 1) > SCALE_TOLERANCE
+        return (
+            f"{start} it is {np.sqrt(np.mean(by_date**2)):.2g} mm RMS from the inversion that it"
+            f" records, most on {series.dates[by_date.argmax()]}"
+            + (f", and holds {factor:.2f} times its pixel-scale signal" if scaled else "")
+            + ". The series, the stack or its network was edited after the inversion."
+        )

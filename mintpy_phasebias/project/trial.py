@@ -1,0 +1,125 @@
+"""Repeating MintPy's inversion on a few patches, to compare it with a series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ..core import agreement
+from ..core.arrays import Array, Bools, Floats, flat
+from ..core.boxes import Box, scattered_patches
+from ..core.mintpy_inversion import Recipe, UserInversion, Weights
+from ..core.network import Network
+from ..io.rasters import Series
+from ..io.stack import Stack
+from .assumptions import ASSUMED_LOOKS
+from .land import Footprint
+
+PATCHES, PATCH_SIDE, MAX_PROBES = 16, 6, 5000
+SAMPLE_VALUES = 2**21
+# The misfit of a pixel that the series has and the trial leaves out.
+NOT_INVERTED = 1e4
+
+
+@dataclass(frozen=True)
+class Guess:
+    """How a series may have been inverted."""
+
+    recipe: Recipe
+    pixel: tuple[int, int]
+
+
+class Trial:
+    """Takes the stored values literally, as MintPy does: each copy of a pair is an observation."""
+
+    def __init__(
+        self, stack: Stack, kept: Bools, series: Series, footprint: Footprint, every_copy: bool
+    ) -> None:
+        self._stack, self.series = stack, series
+        frames = stack.frames if every_copy else stack.frames[:1]
+        self._frames = [(frame, np.flatnonzero(kept[at])) for at, frame in frames if kept[at].any()]
+        pairs = np.concatenate([at[kept[at]] for at, _ in frames])
+        self._network: Network = stack.network.select(pairs)
+        self._sign = np.where(np.concatenate([f.flipped[at] for f, at in self._frames]), -1, 1)
+        count = min(PATCHES, max(SAMPLE_VALUES // (len(pairs) * PATCH_SIDE**2), 2))
+        self.boxes = _patches(footprint, stack.shape, count)
+        self._filled = np.concatenate([footprint.read(box).ravel() for box in self.boxes])
+        self.theirs = self.radians(series)
+        self._cubes: dict[tuple[str, tuple[Box, ...]], Array] = {}
+        self._weights: dict[str, Weights] = {}
+        self._misfits: dict[Guess, Floats] = {}
+
+    def radians(self, series: Series) -> Floats:
+        """A series at the sampled pixels, (date, pixel)."""
+        values = np.hstack([flat(series.read(box)) for box in self.boxes])[:, self._filled]
+        return values * (series.metres / self._stack.metres_per_radian)
+
+    def invert(self, guess: Guess) -> Floats:
+        """The series' dates (date, pixel), and NaN where MintPy would skip the pixel."""
+        recipe, stack = guess.recipe, self._stack
+        phase = self._cube(recipe.dataset).astype(np.float32)
+        at_reference = self._read(recipe.dataset, (Box.pixel(*guess.pixel),)).astype(np.float32)
+        with np.errstate(invalid="ignore"):
+            values = np.where(phase == 0, 0, phase - at_reference) * self._sign[:, None]
+        usable = np.isfinite(values) & (values != 0)
+        coherence = np.ones(phase.shape, np.float32)
+        if "coherence" in stack.cubes:
+            coherence = np.nan_to_num(
+                self._cube("coherence").astype(np.float32), posinf=0, neginf=0
+            )
+        if recipe.mask_dataset == "coherence" and "coherence" in stack.cubes:
+            usable &= coherence >= recipe.mask_threshold
+        elif recipe.mask_dataset == "connectComponent" and "connectComponent" in stack.cubes:
+            usable &= np.nan_to_num(self._cube("connectComponent")) != 0
+        if recipe.weight not in self._weights:
+            self._weights[recipe.weight] = Weights(recipe.weight, stack.looks or ASSUMED_LOOKS)
+        everything = np.ones(len(self._network), bool)
+        inversion = UserInversion(self._network, everything, recipe, self._weights[recipe.weight])
+        nothing = np.zeros(len(values), np.float32)
+        series, inverted = inversion(values.astype(np.float32), nothing, usable, coherence)
+        at_pixel = np.concatenate([box.marking(guess.pixel).ravel() for box in self.boxes])
+        dates = [inversion.network.dates.index(date) for date in self.series.dates]
+        return np.where(inverted | at_pixel[self._filled], series[dates], np.nan)
+
+    def misfit(self, guess: Guess) -> Floats:
+        """Per pixel; under 1 where the guess gives the series."""
+        if guess not in self._misfits:
+            misfit = agreement.misfit(self.invert(guess), self.theirs)
+            self._misfits[guess] = np.fmin(misfit, NOT_INVERTED)
+        return self._misfits[guess]
+
+    def share(self, guess: Guess) -> float:
+        return float(np.mean(self.misfit(guess) < 1))
+
+    def retained_detail(self, earlier: Floats, later: Floats) -> float:
+        """The median factor over the patches between two series (date, pixel), or NaN."""
+        both = np.full((2, len(earlier), len(self._filled)), np.nan)
+        both[:, :, self._filled] = earlier, later
+        ends = np.cumsum([box.shape[0] * box.shape[1] for box in self.boxes])[:-1]
+        factors = [
+            agreement.retained_detail(*patch.reshape(2, len(earlier), *box.shape))
+            for box, patch in zip(self.boxes, np.split(both, ends, axis=2), strict=True)
+        ]
+        known = [factor for factor in factors if factor == factor]
+        return float(np.median(known)) if known else np.nan
+
+    def _cube(self, name: str) -> Array:
+        return self._read(name, tuple(self.boxes))[:, self._filled]
+
+    def _read(self, name: str, boxes: tuple[Box, ...]) -> Array:
+        if (name, boxes) not in self._cubes:
+            self._cubes[name, boxes] = np.block(
+                [[flat(frame.read(name, box, at)) for box in boxes] for frame, at in self._frames]
+            )
+        return self._cubes[name, boxes]
+
+
+def _patches(footprint: Footprint, shape: tuple[int, int], count: int) -> list[Box]:
+    probes = islice(scattered_patches(shape, PATCH_SIDE), MAX_PROBES)
+    boxes = list(islice((box for box in probes if footprint.read(box).any()), count))
+    if not boxes:  # the data are a speck that all probes missed
+        y, byte = np.unravel_index(np.argmax(footprint.bits > 0), footprint.bits.shape)
+        boxes = [Box.pixel(int(y), min(8 * int(byte) + 4, shape[1] - 1)).grown(4, shape)]
+    return boxes
