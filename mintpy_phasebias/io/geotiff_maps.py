@@ -41,6 +41,13 @@ def map_on_grid(image: Image, shape: Shape, attrs: hdf5.Attrs | None, *, classes
             f"{path} is geocoded, but the stack is in radar coordinates. Give a map on the"
             " stack's own grid."
         )
+    elif not place and image.shape != shape:
+        raise InputError(
+            f"{path} has {image.shape[0]} x {image.shape[1]} pixels, but the stack has {shape[0]} x"
+            f" {shape[1]}, and the file holds no coordinates to resample it by. Give a map on the"
+            " stack's grid, or if a .tfw or .aux.xml places it, a copy that holds them:"
+            f" {_copy_command(path)}"
+        )
     else:
         hdf5.require_shape(path, image.shape, shape)
         values = values_of(image, Box.whole(shape))

@@ -168,6 +168,13 @@ def test_a_plain_tiff_is_taken_pixel_by_pixel(tmp_path):
         on_grid(write_tiff(path, CLASSES[1:], kind="Byte"))
 
 
+def test_coordinates_beside_the_file(tmp_path):
+    path = geotiff(tmp_path / "a.tif", finer(CLASSES, 2), "-co", "PROFILE=BASELINE", step=STEP / 2)
+    with pytest.raises(InputError, match="holds no coordinates") as error:
+        on_grid(path)
+    np.testing.assert_array_equal(on_grid(run_remedy(tmp_path, str(error.value))), CLASSES)
+
+
 def test_what_cannot_be_used_is_named(tmp_path, monkeypatch):
     path = geotiff(tmp_path / "a.tif", VELOCITY, "-mo", "UNIT=mm/day")
     for attrs, words in [
