@@ -6,6 +6,7 @@ VRT, and none of the overview, mask or .aux.xml files beside it.
 
 from __future__ import annotations
 
+import atexit
 import importlib.util
 import os
 import threading
@@ -123,3 +124,7 @@ def _dataset(name: str, stamp: str, process: int) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         return rasterio.open(name, driver="GTiff")
+
+
+# rasterio 1.5 prints errors if it has to close a dataset while Python shuts down.
+atexit.register(_dataset.cache_clear)
