@@ -108,7 +108,7 @@ def _reading(source: Path | Member) -> Iterator[Any]:
     try:
         with _LOCK, rasterio.Env(**SETTINGS):
             yield _dataset(name, hdf5.stamp(_file(source)), os.getpid())
-    except rasterio.errors.RasterioError as error:
+    except (rasterio.errors.RasterioError, OSError) as error:  # rasterio 1.3 raises the second
         remedy = "If it is cut short or damaged, copy or download it again."
         if isinstance(source, Member):
             remedy += " If it is no GeoTIFF, unpack it, and name the unpacked file in the .vrt."
