@@ -84,7 +84,7 @@ class Project:
         if self.long_pairs:
             network, long_pairs = with_long_pairs(network, self.long_pairs, stack)
         masks: list[Raster | Footprint] = [
-            open_map(Path(path), ("waterMask", "mask"), stack.shape)
+            open_map(Path(path), ("waterMask", "mask"), stack.shape, stack.attrs)
             for path in [options.water_mask or self.default_water]
             if path
         ]

@@ -59,7 +59,7 @@ def open_reference(project: Project) -> Reference:
                 f"{path} shares fewer than two dates with the stack. Give its velocity instead."
             )
     else:
-        raster = open_map(path, ("velocity",), shape)
+        raster = open_map(path, ("velocity",), shape, project.stack.attrs)
     pixel = project.inversion_reference
     origin = raster.read(Box.pixel(*pixel)).astype(np.float32)
     origin = origin[dates] if dates else origin[None]

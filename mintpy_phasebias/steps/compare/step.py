@@ -66,11 +66,13 @@ def _as_estimated(options: Options, folder: Path) -> Options:
 class _Compare:
     def __init__(self, session: Session) -> None:
         self.session, self.project, self.options = session, session.project, session.options
-        options, shape = self.options, self.project.stack.shape
+        options, stack = self.options, self.project.stack
         self.networks, self.kept = choose_networks(self.project)
         self.reference = open_reference(self.project) if options.reference else None
         self.cover = (
-            open_map(Path(options.land_cover), ("landCover", "cover", "mask"), shape)
+            open_map(
+                Path(options.land_cover), ("landCover", "cover", "mask"), stack.shape, stack.attrs
+            )
             if options.land_cover
             else None
         )
