@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 
 from ..errors import InputError
+from .hdf5 import require_locks
 
 log = logging.getLogger(__name__)
 BACKUP = "phaseBiasBackup"
@@ -25,6 +26,7 @@ def writing(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        require_locks(error, target)
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise InputError(
             f"Cannot write {target}: {os.strerror(error.errno or errno.EIO)}. "

@@ -27,9 +27,19 @@ def reading(path: Path) -> Iterator[h5py.File]:
             f"{path} is locked by a program that writes to it. Wait for that program, or close it."
         ) from None
     except (OSError, RuntimeError, KeyError) as error:
+        require_locks(error, path)
         raise InputError(
             f"Cannot read {path}: {error}. If it is cut short or is no HDF5 file,"
             " copy or make it again."
+        ) from None
+
+
+def require_locks(error: BaseException, path: object) -> None:
+    """Explain an error that only means that the file system cannot lock."""
+    if "unable to lock file" in str(error) and not isinstance(error, BlockingIOError):
+        raise InputError(
+            f"HDF5 cannot lock {path}, because its file system has no locks. Nothing is damaged."
+            " Turn locking off, and run again:\n  export HDF5_USE_FILE_LOCKING=FALSE"
         ) from None
 
 

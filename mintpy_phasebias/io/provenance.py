@@ -64,7 +64,8 @@ def read_record(path: Path) -> hdf5.Attrs:
         raise InputError(
             f"{path} is locked by a program that writes to it. Close that program."
         ) from None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        hdf5.require_locks(error, path)
         return {}
     if FORMAT not in attrs:
         return {}

@@ -146,6 +146,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         except InputError:
             raise
         except (OSError, ValueError, RuntimeError, KeyError) as error:
+            hdf5.require_locks(error, f"a file in {self.folder}")
             # MintPy's last act here, a histogram of unwrapping errors, fails if there are none.
             if step == "quick_overview" and "bins" in str(error):
                 return
