@@ -16,7 +16,7 @@ from ..version import __version__
 from .commands import read_flags
 from .parser import COMMANDS, add_option
 
-FLAGS = ("method", "nl", "num_sigma", "eps", "unwrap", "slc_dir", "long_pairs", "force")
+FLAGS = ("method", "nl", "num_sigma", "eps", "unwrap", "slc_dir", "long_pairs", "exclude", "force")
 
 
 def build_parser(steps: list[str]) -> argparse.ArgumentParser:

@@ -186,6 +186,7 @@ def _add_own_arguments(name: str, command: argparse.ArgumentParser) -> None:
             help="The dataset to repair. Default: unwrapPhase.",
         )
         add_option(command, "water_mask")
+        add_option(command, "exclude", "Dates and pairs to leave as they are, or a file of them.")
         add_option(command, "force")
 
 

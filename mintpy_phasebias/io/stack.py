@@ -17,6 +17,7 @@ import numpy as np
 from ..core.arrays import Array, Bools, Floats, Ints, batches
 from ..core.boxes import Box, Shape, scattered_patches
 from ..core.dates import days_since_first, parse_date
+from ..core.exclusions import Exclusions
 from ..core.network import Network
 from ..errors import InputError
 from . import hdf5
@@ -140,6 +141,16 @@ def read_layers(path: Path, name: str, box: Box, rows: Ints) -> Array:
     return out
 
 
+def loaded_pairs(path: Path) -> Array:
+    """The two dates of every pair in a stack that opens, (pair, 2)."""
+    with hdf5.reading(path) as file:
+        return _pair_names(file)
+
+
+def _pair_names(file: h5py.File) -> Array:
+    return np.array([hdf5.text(name).strip() for name in file["date"][:].ravel()]).reshape(-1, 2)
+
+
 def project_folder(stack: Path) -> Path:
     return stack.parent.parent if stack.parent.name == "inputs" else stack.parent
 
@@ -162,7 +173,10 @@ def find_stack(given: Path) -> Path:
     )
 
 
-def open_stack(path: Path, *, wrapped_is_enough: bool = False) -> Stack:
+def open_stack(
+    path: Path, *, wrapped_is_enough: bool = False, without: Exclusions | None = None
+) -> Stack:
+    """The pairs that `without` names count as never loaded."""
     with hdf5.reading(path) as file:
         attrs = hdf5.attributes(file)
         main = _phase_cube(path, file, wrapped_is_enough)
@@ -187,17 +201,22 @@ def open_stack(path: Path, *, wrapped_is_enough: bool = False) -> Stack:
                 f"In {path}, date, bperp or dropIfgram does not match the {count}"
                 " pairs. Load the stack again."
             )
-        names = np.array([hdf5.text(name).strip() for name in file["date"][:].ravel()]).reshape(
-            -1, 2
-        )
+        names = _pair_names(file)
         scale = _coherence_scale(file["coherence"]) if "coherence" in cubes else 1
 
     keep &= names[:, 0] != names[:, 1]
     dates = _sorted_dates(path, set(names[keep].ravel().tolist()))
+    wanted = np.isin(names[:, 0], dates) & np.isin(names[:, 1], dates)
+    if without is not None:
+        wanted[wanted] = ~without.marks(names[wanted])
+        keep &= wanted
+        if not keep.any():
+            raise InputError(f"--exclude leaves no kept pair of {path}. Exclude fewer.")
+        dates = _sorted_dates(path, set(names[keep].ravel().tolist()))
     position = {date: index for index, date in enumerate(dates)}
     ends = np.array([position.get(name, -1) for name in names.ravel()]).reshape(-1, 2)
     first, second = ends.min(1), ends.max(1)
-    rows = np.flatnonzero((first >= 0) & (first != second))
+    rows = np.flatnonzero(wanted & (first >= 0) & (first != second))
     rows = rows[np.argsort(~keep[rows], kind="stable")]  # of two copies, a kept one is read
     _, leading, pair, listed = np.unique(
         first[rows] * len(dates) + second[rows],

@@ -90,6 +90,16 @@ class Options:
         "The series to correct.",
         "timeseries.h5 beside inputs/, or else a new inversion",
     )
+    exclude: Sequence[StrPath] | None = option_field(
+        None,
+        "input",
+        "--exclude",
+        "exclude",
+        v.optional(v.dates_or_files),
+        "DATE|DATE_DATE|FILE ...",
+        "Dates and pairs that close no loop, or a file of them. If one is kept, the rest are"
+        " inverted anew.",
+    )
     long_pairs: StrPath | None = path_field(
         "loops", "--long-pairs", "longPairs", "More pairs to close loops with, from form-pairs."
     )

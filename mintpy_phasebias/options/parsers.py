@@ -82,6 +82,18 @@ def path(value: Any) -> Path:
     return Path(os.path.abspath(os.path.expanduser(value)))
 
 
+def dates_or_files(value: object) -> tuple[str, ...]:
+    """Dates and pairs as they are typed. Anything else is a path."""
+    found: list[str] = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        words = several(str)(item)
+        if isinstance(item, str) and all(re.fullmatch(r"\d[-\d_/.T]*", each) for each in words):
+            found += words
+        else:
+            found.append(str(path(item)))
+    return tuple(found)
+
+
 def pixels(value: object) -> tuple[tuple[int, int], ...]:
     numbers = several(number(0, whole=True))(value)
     if len(numbers) % 2:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.exclusions import Exclusions
 from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5
@@ -26,7 +27,9 @@ def second_stack(path: Path, stack: Stack) -> Companion:
     return Companion(other, pairs, positions)
 
 
-def with_long_pairs(network: Network, path: Path, stack: Stack) -> tuple[Network, Companion]:
+def with_long_pairs(
+    network: Network, path: Path, stack: Stack, excluded: Exclusions
+) -> tuple[Network, Companion]:
     other = open_stack(path, wrapped_is_enough=True)
     hdf5.require_shape(path, other.shape, stack.shape)
     position = {date[:8]: index for index, date in enumerate(network.dates)}
@@ -35,6 +38,7 @@ def with_long_pairs(network: Network, path: Path, stack: Stack) -> tuple[Network
     size = network.num_dates
     pairs = np.flatnonzero(
         (first >= 0)
+        & ~excluded.marks(other.network.pair_dates.astype(str))
         & (second > first)
         & ~np.isin(first * size + second, network.first * size + network.second)
     )
@@ -42,7 +46,7 @@ def with_long_pairs(network: Network, path: Path, stack: Stack) -> tuple[Network
         pairs = pairs[network.parts[first[pairs]] == network.parts[second[pairs]]]
     if not len(pairs):
         raise InputError(
-            f"{path} adds no pair to {stack.path}: its pairs are there already, or use"
+            f"{path} adds no pair to {stack.path}: its pairs are there already, excluded, or use"
             " other dates. Form longer pairs, or leave out --long-pairs."
         )
     joined = replace(

@@ -20,20 +20,22 @@ from ..io.stack import Stack, find_stack, open_stack, project_folder
 from ..options.declarations import Options
 from .assumptions import ASSUMED_LOOKS, describe_inputs
 from .companions import second_stack, with_long_pairs
+from .excluded import apply_exclusions, excluded_but_kept
 from .land import Footprint, Land
 from .messages import Messages
 from .phase import open_phase
 from .proof import Proof, prove
 from .reference import no_reference, pixel_inside, reference_attributes, reference_of, values_at
-from .series import WATER_MASK, find_series, read_recipe
+from .series import SERIES, WATER_MASK, find_series, read_recipe, require_without
 from .source import Source
 
 
 class Project:
     """Opens the inputs and checks them against each other. Reads only a sample of the stack.
 
-    `series` is None where there is nothing to correct yet. `recipe` then decides the inversion,
-    and `water` names the mask in the project folder that MintPy would apply.
+    `stack` is the `loaded` one less the excluded pairs. `series` is None where there is nothing to
+    correct yet. `recipe` then decides the inversion, and `water` names the mask in the project
+    folder that MintPy would apply.
     """
 
     def __init__(
@@ -44,14 +46,15 @@ class Project:
         water: str | None = WATER_MASK,
     ) -> None:
         self.options = options
-        self.stack = open_stack(find_stack(stack))
+        self.loaded = open_stack(find_stack(stack))
+        self.stack, self.excluded = apply_exclusions(self.loaded, options)
         self.folder = Path(options.out_dir or project_folder(self.stack.path))
         self.messages = Messages()
         self.long_pairs = Path(options.long_pairs) if options.long_pairs else None
         self.kept = self._kept_pairs()
         found = None if recipe else find_series(self.stack, options.timeseries)
         # Another network is inverted anew, by the rules of the series that is there.
-        self.series = found if self.kept is self.stack.network.kept or options.timeseries else None
+        self.series = found if self.own_series == SERIES or options.timeseries else None
         proof = found and self._prove(found)
         self.recipe = recipe or (proof.recipe if proof else read_recipe(found, self.stack))
         if self.recipe.dataset not in self.stack.cubes:
@@ -68,12 +71,21 @@ class Project:
         self._moved_to = found and reference_of(found)
         describe_inputs(self.stack, self.kept, self.recipe, self.messages)
 
+    @property
+    def own_series(self) -> str:
+        """The name of our inversion of the kept pairs."""
+        if self.kept is not self.stack.network.kept:
+            return f"timeseriesBw{self.options.bw}.h5"
+        return "timeseriesExcluded.h5" if excluded_but_kept(self.loaded, self.stack) else SERIES
+
     def _prove(self, found: Series) -> Proof | None:
         stack, named = self.stack, bool(self.options.timeseries)
         if self.series is not None:
+            if inverted := excluded_but_kept(self.loaded, stack):
+                require_without(found, stack, inverted)
             return prove(found, stack, self.kept, self.messages, named=named)
         with suppress(InputError):  # this series only lends its options
-            return prove(found, stack, stack.network.kept, self.messages, named=False)
+            return prove(found, self.loaded, self.loaded.network.kept, self.messages, named=False)
         return None
 
     @cached_property
@@ -82,7 +94,7 @@ class Project:
         stack, options = self.stack, self.options
         network, long_pairs = replace(stack.network, kept=self.kept), None
         if self.long_pairs:
-            network, long_pairs = with_long_pairs(network, self.long_pairs, stack)
+            network, long_pairs = with_long_pairs(network, self.long_pairs, stack, self.excluded)
         masks: list[Raster | Footprint] = [
             open_map(Path(path), ("waterMask", "mask"), stack.shape, stack.attrs)
             for path in [options.water_mask or self.default_water]

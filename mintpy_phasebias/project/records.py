@@ -27,7 +27,7 @@ def inversion_digest(project: Project) -> str:
     """
     stack = project.stack
     centre = Box.pixel(stack.shape[0] // 2, stack.shape[1] // 2).grown(4, stack.shape)
-    values = zlib.crc32(stack.read(project.recipe.dataset, centre).tobytes())
+    values = zlib.crc32(project.loaded.read(project.recipe.dataset, centre).tobytes())
     return provenance.digest(
         stack.network.select(project.kept).names, stack.shape, vars(project.recipe), values
     )
@@ -42,6 +42,7 @@ def step_record(project: Project, step: str, resolved: dict[str, Any], *inputs: 
     )
     stamps = [hdf5.stamp(file) for file in files]
     pixels = project.optional_reference, project.footprint and project.footprint.checksum
-    return provenance.record(
-        step, resolved, provenance.digest(inversion_digest(project), stamps, pixels), *inputs
+    data = provenance.digest(
+        inversion_digest(project), stamps, pixels, sorted(project.excluded.items)
     )
+    return provenance.record(step, resolved, data, *inputs)

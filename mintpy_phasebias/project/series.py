@@ -77,6 +77,16 @@ def require_same_network(series: Series, stack: Stack, kept: Bools) -> None:
         raise SeriesMismatch(f"{series.path} {difference} in {stack.path}.", series, stack)
 
 
+def require_without(series: Series, stack: Stack, excluded: list[str]) -> None:
+    """The series must not be inverted from the kept pairs that `stack` lacks."""
+    pairs = hdf5.number(series.attrs, KEY + "numIfgram") or 0
+    if pairs >= stack.copies.sum() + len(excluded):
+        raise InputError(
+            f"{series.path} is inverted from excluded pairs, such as {excluded[0]}. Leave out"
+            " --timeseries to have the other pairs inverted anew."
+        )
+
+
 def read_recipe(series: Series | None, stack: Stack) -> Recipe:
     """What the series says of its inversion, and MintPy's defaults if it says nothing useful."""
     try:

@@ -21,6 +21,7 @@ from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
 from ..io import hdf5
 from ..io.staging import Output, Staging
+from .excluded import warn_of_bad_pairs
 from .inputs import Project
 from .products import Pass, Product, Tally, write_blocks
 from .records import step_record
@@ -69,6 +70,7 @@ class Session:
             "long_pairs",
             "slc_dir",
             "timeseries",
+            *["exclude"] * bool(self.options.exclude),
             *method_class(method).options,
         ]
         given = self.options.as_json()
@@ -79,7 +81,8 @@ class Session:
 
     @cached_property
     def offsets(self) -> Offsets:
-        offsets = sampled_offsets(self.project.source, self.project.optional_reference)[0]
+        offsets, sample = sampled_offsets(self.project.source, self.project.optional_reference)
+        warn_of_bad_pairs(self.project.source, sample, self.project.messages)
         if offsets.arbitrary:
             self.project.messages.note(
                 "Each pair carries a constant of its own, so closure is measured"

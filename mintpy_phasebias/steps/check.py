@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
+from ..project.excluded import warn_of_bad_pairs
 from ..project.inputs import Project
 from ..project.session import sampled_offsets
 from ..project.source import Source
@@ -34,6 +35,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
     except InputError as error:
         pixel, trouble = None, [str(error)]
     offsets, sample = sampled_offsets(project.source, pixel)
+    bad_pairs = warn_of_bad_pairs(project.source, sample, project.messages)
     nl, reason = project.nl if network.num_loops else (None, "the pairs close no loop")
     phase = sample.phase - offsets.values[:, None, None]
     rates = _closure_rates(network, nl, phase)
@@ -81,6 +83,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
         },
         "closure_rate_mm_yr": round(bias_rate * millimetres, 2),
         "reference": {"pixel": pixel and list(pixel), "problems": trouble},
+        "bad_pairs": bad_pairs,
         "notes": project.messages.notes,
         "warnings": [w for w in project.messages.warnings if w not in trouble],
         "expected_error_mm_yr": round(advice.errors[0] * millimetres, 2),

@@ -97,6 +97,7 @@ def fix_unwrapping(
             modified,
             project.inversion_reference,
             hdf5.stamp(options.water_mask or project.default_water),
+            *sorted(project.excluded.items),
         )
         if (
             existing

@@ -15,7 +15,6 @@ from ..io.staging import Layer, Output
 from ..project.inputs import Project
 from ..project.products import Pass, Product, Values, inner, is_current, write_blocks
 from ..project.records import new_attributes, step_record
-from ..project.series import SERIES
 from ..project.source import Window
 
 
@@ -42,7 +41,7 @@ def ensure_series(project: Project) -> Series:
     if project.series is not None:
         return project.series
     stack, options = project.stack, project.options
-    name = SERIES if project.kept is stack.network.kept else f"timeseriesBw{options.bw}.h5"
+    name = project.own_series
     record = step_record(project, "invert", {"bw": options.bw})
     if not is_current(project.folder, [name], record, options):
         project.messages.note(

@@ -16,9 +16,11 @@ from .. import api
 from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.folder import locked
-from ..io.stack import STACK_NAMES
+from ..io.stack import STACK_NAMES, find_stack, open_stack
 from ..io.template import read_options
 from ..options.declarations import Options
+from ..project.excluded import apply_exclusions, excluded_but_kept
+from ..project.series import SeriesMismatch
 from .backups import retire_other_chain
 from .chain import corrected_chain, require_corrected_series
 from .plots import plot_bias_series
@@ -63,6 +65,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
     def run(self, steps: Sequence[str]) -> None:
         if steps:
             self._link_stack()
+            provenance.read_record(self.stack)  # MintPy calls a file that it cannot lock absent
             retire_other_chain(self.folder, self.enabled)
         for step in steps:
             if step in STEP_LIST:
@@ -72,7 +75,24 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             if (action := self._actions().get(step)) is None:
                 print(f"{step} is OFF.")
             else:
-                action()
+                self._run_ours(action)
+
+    def _run_ours(self, action: Callable[[], object]) -> None:
+        if self.options.exclude:
+            loaded = open_stack(find_stack(self.stack))
+            if kept := excluded_but_kept(loaded, apply_exclusions(loaded, self.options)[0]):
+                raise InputError(
+                    f"MintPy would invert excluded pairs, such as {kept[0]}. Name them in"
+                    " mintpy.network.excludeDate12, or their dates in mintpy.network.excludeDate,"
+                    " and run from --start modify_network."
+                )
+        try:
+            action()
+        except SeriesMismatch as error:
+            # MintPy would take the series for current.
+            raise InputError(
+                f"{error.cause} Rename the series, and run from --start invert_network."
+            ) from None
 
     def _actions(self) -> dict[str, Callable[[], object]]:
         """Our steps that are turned on."""
