@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..core.arrays import CYCLE, Floats, Ints, phasor, wrap, zero_filled
+from ..core.arrays import CYCLE, Floats, Ints, phasor, valid_mean, wrap, zero_filled
 from ..errors import InputError
 
 PACKAGES = {"snaphu": "snaphu", "whirlwind": "whirlwind-insar"}
@@ -82,6 +82,16 @@ def anchored(phase: Floats, components: Ints, reference: tuple[int, int] | None)
     else:
         return np.full_like(phase, np.nan)
     return np.where(inside, phase - CYCLE * np.rint(level / CYCLE), np.nan)
+
+
+def contradicted_share(from_stack: Floats, from_space: Floats) -> float:
+    """The share of pixels at which most loops (loop, ...) differ by cycles, all in one direction.
+
+    Unwrapping errors in the stack hit single pairs, with either sign; a bias beyond pi hits all.
+    """
+    cycles = np.sign(np.rint((from_space - from_stack) / CYCLE))
+    mean = valid_mean(cycles)
+    return float(np.mean(np.abs(mean[mean == mean]) > 0.5)) if (mean == mean).any() else 0.0
 
 
 _guard = threading.Lock()

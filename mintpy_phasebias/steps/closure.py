@@ -9,7 +9,7 @@ import numpy as np
 from ..closure.cycles import CycleRepair
 from ..closure.loops import Loops
 from ..closure.sequential import cumulative_closure, level_loops, long_loops
-from ..closure.spatial import require_unwrapper
+from ..closure.spatial import contradicted_share, require_unwrapper
 from ..core.arrays import Ints, flat, wrap, zero_filled
 from ..core.boxes import Box
 from ..core.network import Network
@@ -24,6 +24,7 @@ from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
 MAX_AUTO_LEVEL = 10
+SAMPLE_PIXELS, NOTABLE_SHARE = 3000, 0.02
 WRAPPED, UNWRAPPED = f"{names.CLOSURE}/wrapped.h5", f"{names.CLOSURE}/unwrapped.h5"
 
 
@@ -181,3 +182,22 @@ def unwrap_closures(session: Session) -> None:
         unwrap_layers(task, unwrapped, range(count), project.folder, options)
         (project.folder / WRAPPED).unlink()
     session.closures = project.folder / UNWRAPPED, pairs
+    _warn_of_contradiction(session)
+
+
+def _warn_of_contradiction(session: Session) -> None:
+    project, source = session.project, session.source(referenced=False)
+    loops, pairs = Loops(project.network), long_loops(project.network, project.nl[0])
+    from_stack, from_space = (
+        loops.closure(
+            each.sample(project.optional_reference, SAMPLE_PIXELS).observations.phase, pairs
+        )
+        for each in (replace(source, closures=None), source)
+    )
+    if (share := contradicted_share(from_stack, from_space)) > NOTABLE_SHARE:
+        project.messages.warn(
+            f"At {share:.0%} of the pixels, the cycles from --unwrap {project.options.unwrap}"
+            " contradict the stack's in most long loops. Unwrapping in space goes wrong where"
+            " closure jumps by over pi at a field's edge, and the correction then does harm."
+            " Unless the long pairs are badly unwrapped, leave out --unwrap."
+        )

@@ -149,3 +149,13 @@ def test_spatial_route_does_not_need_the_stacks_cycles(tmp_path, unwrapper):
         for name in ("timeseries.h5", "timeseriesBiasCorrected.h5")
     )
     assert after < 0.6 * before
+
+
+@pytest.mark.parametrize("strength, contradicted", [(1.0, True), (0.3, False)])
+def test_cycles_from_space_that_contradict_the_stack(tmp_path, strength, contradicted):
+    pytest.importorskip("snaphu")
+    simulate(tmp_path, replace(SMALL, strength=strength))
+    for command in ("closure", "run"):
+        printed = phasebias(command, tmp_path, "--unwrap", "snaphu", "--conn", 10)
+        assert ("contradict the stack's" in printed) == contradicted
+    assert ("contradict" in (tmp_path / "phaseBias.json").read_text()) == contradicted
