@@ -6,6 +6,8 @@ import importlib
 import io
 import os
 import shlex
+import subprocess
+import sys
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -118,16 +120,18 @@ def refused(*arguments):
     return phasebias(*arguments, status=2).rpartition("error: ")[2]
 
 
-def run_remedy(message, folder):
-    """Run the command on the last line of a message. It may edit the stack, and no other file."""
+def run_remedy(message, folder, edits=()):
+    """Run the command on the last line of a message. It changes no file other than `edits`."""
     tool, *arguments = shlex.split(message.rstrip().rpartition("\n  ")[2])
     before = checksums(folder)
     if tool == "phasebias":
         phasebias(*arguments)
+    elif tool == "python":
+        subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
     else:
         mintpy(folder, tool.removesuffix(".py"), *arguments)
     after = checksums(folder)
-    assert {name for name in before if before[name] != after.get(name)} <= {str(STACK)}
+    assert {name for name in before if before[name] != after.get(name)} <= set(map(str, edits))
 
 
 def corrected(folder, *flags):

@@ -48,7 +48,10 @@ def _guarded(command: Callable[[], None], quiet: bool = False) -> int:
             )
             return 2
         except MemoryError:
-            print("error: Out of memory. Lower --ram or --num-worker.", file=sys.stderr)
+            print(
+                "error: Out of memory. Lower --ram (mintpy.compute.maxMemory in the app).",
+                file=sys.stderr,
+            )
             return 2
         except KeyboardInterrupt:
             print(

@@ -11,6 +11,7 @@ from mintpy.cli import smallbaselineApp as stock
 from mintpy.version import version_description
 
 from ..errors import InputError
+from ..io.shell import shell
 from ..io.template import template_section
 from ..version import __version__
 from .commands import read_flags
@@ -53,7 +54,8 @@ def execute(argv: list[str]) -> None:
     if template and not Path(template).is_file():
         raise InputError(f"The template {template} does not exist. Check the path.")
     if not (template or local.is_file() or arguments.generate_template):
-        raise InputError(f"There is no template. Give one, or make {local} with: phasebias app -g")
+        command = shell("phasebias", "app", "-g", "--dir", local.parent)
+        raise InputError(f"There is no template. Give one, or make {local}:\n  {command}")
     # As in MintPy, a file of this name is never a custom template.
     template = (
         str(Path(template).absolute()) if template and Path(template).name != CONFIG else None

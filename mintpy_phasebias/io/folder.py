@@ -31,7 +31,7 @@ def writing(target: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot write {target}: {os.strerror(error.errno or errno.EIO)}. "
             + ("Free some space, or choose" if full else "Choose")
-            + " another place with -o. Earlier results are intact."
+            + " another place with -o (--dir in the app). Earlier results are intact."
         ) from None
 
 
@@ -65,7 +65,7 @@ def _lock(folder: Path) -> int | None:
     except BlockingIOError:
         os.close(descriptor)
         raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another folder with -o."
+            f"Another run is writing to {folder}. Wait for it, or choose another folder."
         ) from None
     except OSError:
         log.debug("The file system of %s has no locks.", folder)

@@ -22,10 +22,14 @@ from ..core.network import Network
 from ..errors import InputError
 from . import hdf5
 from .folder import replacing
+from .shell import shell
 
 MAX_DATES, MAX_PAIRS = 1500, 100_000
 STACK_NAMES = ("ifgramStack.h5", "ifgram_stack.h5")
 SLAB_VALUES = 2**21
+ADD_ATTRIBUTE = ("python", "-m", "mintpy.legacy.add_attribute")
+# That step skips a stack that is there.
+LOAD_AGAIN = "Rename it, and repeat MintPy's load_data step."
 # No coherence reaches this, whatever its rounding; stored as bytes, nearly all of it does.
 ABOVE_ANY_COHERENCE, BYTE_SCALE = 1.5, 255
 SCALE_PROBES, SCALE_PROBE_SIDE, SCALE_VALUES = 400, 32, 200
@@ -65,8 +69,8 @@ class Stack:
         wavelength = hdf5.number(self.attrs, "WAVELENGTH")
         if not wavelength or wavelength < 0:
             raise InputError(
-                f"{self.path} has no usable WAVELENGTH. Set it in metres with:"
-                " add_attribute.py FILE WAVELENGTH=0.0555"
+                f"{self.path} has no usable WAVELENGTH. Set it in metres; for Sentinel-1:\n  "
+                + shell(*ADD_ATTRIBUTE, self.path, "WAVELENGTH=0.05546576")
             )
         return -wavelength / (4 * math.pi)
 
@@ -186,9 +190,7 @@ def open_stack(
             if isinstance(node, h5py.Dataset) and node.shape == main.shape
         )
         for name in {"coherence", "connectComponent"} & set(file) - cubes:
-            raise InputError(
-                f"In {path}, {name} and the phase differ in size. Load the stack again."
-            )
+            raise InputError(f"In {path}, {name} and the phase differ in size. {LOAD_AGAIN}")
         count, shape, chunk = len(main), main.shape[1:], (main.chunks or (1, 1, main.shape[2]))[1:]
         keep = file["dropIfgram"][:].astype(bool) if "dropIfgram" in file else np.ones(count, bool)
         bperp = file["bperp"][:] if "bperp" in file else np.zeros(count)
@@ -199,7 +201,7 @@ def open_stack(
         ):
             raise InputError(
                 f"In {path}, date, bperp or dropIfgram does not match the {count}"
-                " pairs. Load the stack again."
+                f" pairs. {LOAD_AGAIN}"
             )
         names = _pair_names(file)
         scale = _coherence_scale(file["coherence"]) if "coherence" in cubes else 1
@@ -302,18 +304,17 @@ def _phase_cube(path: Path, file: h5py.File, wrapped_is_enough: bool) -> h5py.Da
 
 def _sorted_dates(path: Path, names: set[str]) -> tuple[str, ...]:
     if not names:
-        raise InputError(f"Every pair in {path} is dropped. Restore some with modify_network.py.")
+        command = shell("modify_network.py", path, "--reset")
+        raise InputError(f"Every pair in {path} is dropped. Restore them:\n  {command}")
     if len(names) > MAX_DATES:
         raise InputError(
             f"{path} has {len(names):,} dates, over the limit of {MAX_DATES:,}."
-            " Split it in time with modify_network.py."
+            " Keep a part with modify_network.py, adding --max-date to your other choices."
         )
     try:
         return tuple(sorted(names, key=parse_date))
     except ValueError as error:
-        raise InputError(
-            f"{path} has a date that cannot be read ({error}). Load it again."
-        ) from None
+        raise InputError(f"{path} has a date that cannot be read ({error}). {LOAD_AGAIN}") from None
 
 
 def add_dataset(stack: Path, source: Path, name: str, attrs: hdf5.Attrs) -> None:

@@ -14,6 +14,8 @@ from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.rasters import Series, open_series
+from ..io.shell import shell
+from ..options.command_line import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
 from ..project.products import Values, is_current, write_blocks
 from ..project.records import inversion_digest
@@ -37,12 +39,15 @@ class Subtraction:
         return {(names.CORRECTED, "timeseries"): series - bias}
 
 
+def _estimate_first(project: Project) -> str:
+    given = as_flags(vars(project.options), ESTIMATE_GROUPS)
+    command = shell("phasebias", "estimate", project.stack.path, *given, "-o", project.folder)
+    return f"Estimate the bias first:\n  {command}"
+
+
 def estimated_options(project: Project) -> dict[str, Any]:
     """The options behind the bias in the output folder, once it is known to fit this project."""
-    path, command = (
-        project.folder / names.BIAS,
-        "Run 'phasebias estimate' with the same options first.",
-    )
+    path, command = project.folder / names.BIAS, _estimate_first(project)
     record = provenance.read_record(path)
     if not record:
         raise InputError(
@@ -69,8 +74,8 @@ def correct(project: Project, series: Series) -> None:
     bias = open_series(project.folder / names.BIAS, series.shape)
     if absent := sorted(set(series.dates) - set(bias.dates)):
         raise InputError(
-            f"{bias.path} lacks dates of {series.path}, such as {absent[0]}. Run"
-            " 'phasebias estimate' with this series first."
+            f"{bias.path} lacks dates of {series.path}, such as {absent[0]}. "
+            f"{_estimate_first(project)}"
         )
     record = provenance.record("correct", options, bias.attrs[provenance.FINGERPRINT], series.dates)
     record[provenance.SERIES] = hdf5.stamp(series.path)

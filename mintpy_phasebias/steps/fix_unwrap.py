@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
 from ..io.names import REPAIRED_SUFFIX
+from ..io.shell import shell
 from ..io.stack import Stack, add_dataset, read_layers
 from ..io.staging import Layer, Output, Staging
 from ..options.declarations import Options
@@ -31,6 +32,7 @@ from ..project.source import Window
 log = logging.getLogger(__name__)
 CHECKSUM_VALUES = 2**24
 SCRATCH = "repaired.h5"
+RENAME = 'import sys, h5py; h5py.File(sys.argv[1], "r+").move(*sys.argv[2:])'
 CHANGES = provenance.PREFIX + "CHANGES"
 
 
@@ -75,9 +77,13 @@ def fix_unwrapping(
     options = replace(options, bw=None, long_pairs=None, second_stack=None, out_dir=None)
     project = Project(path, options, Recipe(dataset, weight="no"), water)
     stack, name = project.stack, dataset + REPAIRED_SUFFIX
-    if not os.access(stack.path, os.W_OK):
+    if not all(
+        os.access(each, os.W_OK)
+        for each in (stack.path, stack.path.resolve().parent, project.folder)
+    ):
         raise InputError(
-            f"{stack.path} is read-only, and fix-unwrap adds a dataset to it. Work on a copy."
+            f"{stack.path} or its folder is read-only, and fix-unwrap adds a dataset to it."
+            " Work on a copy."
         )
     with locked(project.folder):
         with hdf5.reading(stack.path) as file:
@@ -88,7 +94,8 @@ def fix_unwrapping(
             existing = hdf5.attributes(file[name]) if name in file else None
         if existing is not None and provenance.FORMAT not in existing:
             raise InputError(
-                f"{stack.path} already has a dataset {name} from elsewhere. Remove or rename it."
+                f"{stack.path} already has a dataset {name} from elsewhere. Rename that:\n  "
+                + shell("python", "-c", RENAME, stack.path, name, f"{name}_other")
             )
         record = provenance.record(
             "fix-unwrap",
@@ -153,10 +160,6 @@ def _repair(session: Session, dataset: str, layers: int, record: hdf5.Attrs) -> 
     if unchecked := int((~product.errors.checked).sum()):
         log.info("%d pairs lie in no triplet and were not checked.", unchecked)
     log.info(
-        "Added %s to %s. Invert it with: ifgram_inversion.py %s -d %s",
-        name,
-        stack.path,
-        stack.path,
-        name,
+        "Added %s to %s. To invert it, add -d %s to ifgram_inversion.py.", name, stack.path, name
     )
     return changes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shlex
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +17,9 @@ from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.folder import locked, replacing
 from ..io.rasters import open_raster, open_series
+from ..io.shell import shell
 from ..io.stack import STACK_NAMES
+from ..options.command_line import ESTIMATE_GROUPS, LOOP_GROUPS, as_flags
 from ..options.declarations import Options
 from ..reporting import estimate_figures as figures
 from ..reporting import prose
@@ -44,6 +46,8 @@ CAPTIONS = {
 def write_report(folder: Path, options: Options) -> Path:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that 'phasebias run' wrote to.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder} is read-only, and the report is written there. Work on a copy.")
     with locked(folder):
         html = _Report(folder, options).build()
         with replacing(folder / names.REPORT) as partial:
@@ -111,7 +115,10 @@ class _Report:
         )
 
     def _command(self, name: str) -> str:
-        return shlex.join(["phasebias", name, str(self.stack or "STACK"), "-o", str(self.folder)])
+        """With the estimate's options, which a run with the defaults would replace."""
+        groups = {"compare": (), "mask": LOOP_GROUPS}.get(name, ESTIMATE_GROUPS)
+        given = as_flags(self.summary["options"], groups) if self.summary else []
+        return shell("phasebias", name, self.stack or "STACK", *given, "-o", self.folder)
 
     def _map(self, file: str, name: str) -> Map:
         return read_map(self.folder / file, name)

@@ -13,9 +13,11 @@ import numpy as np
 
 from ...core.boxes import split
 from ...diagnostics.holdout import Holdout
+from ...estimators import METHODS
 from ...estimators.base import FADED_DAYS
 from ...io import hdf5, names, provenance
 from ...io.rasters import open_raster
+from ...io.shell import shell
 from ...io.staging import Staging
 from ...project.session import Session
 from ...reporting.tables import describe_holdout
@@ -91,7 +93,8 @@ def write_summary(
 def _warn(
     session: Session, found: dict[str, Any], check: dict[str, Any] | None, product: BiasEstimate
 ) -> None:
-    warn, network = session.project.messages.warn, session.project.network
+    project = session.project
+    warn, network, stack = project.messages.warn, project.network, project.stack.path
     if not found["pixels"]:
         warn("No pixel has both a series and a loop, so nothing was corrected. Check the masks.")
     if check is not None:
@@ -100,8 +103,8 @@ def _warn(
         if change > margin + 0.01 or (found["biased_share"] > NOTABLE and change > -margin):
             warn(
                 "The correction does not help the held-out pairs. Check the long pairs for"
-                " unwrapping"
-                " errors, or rank the methods with 'phasebias compare --methods'."
+                " unwrapping errors, or rank the methods:\n  "
+                + shell("phasebias", "compare", stack, "--methods", *METHODS, "-o", project.folder)
             )
     if network.span.max() < FADED_DAYS and found["extrapolated_share"] <= NOTABLE:
         session.project.messages.note(
@@ -124,7 +127,8 @@ def _warn(
         warn(
             f"At {found['unreliable_share']:.0%} of the pixels, many loops are a cycle off"
             " or too noisy"
-            f" to tell. See cyclesReliable in {names.QUALITY}, and try 'phasebias fix-unwrap'."
+            f" to tell. See cyclesReliable in {names.QUALITY}, and try:\n  "
+            + shell("phasebias", "fix-unwrap", stack, "-d", project.recipe.dataset)
         )
     if product.reference_is_biased:
         warn(
