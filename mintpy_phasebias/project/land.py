@@ -13,7 +13,7 @@ from ..core.boxes import Box
 from ..io.rasters import Raster, Series
 from ..io.stack import read_layers
 
-STRIP_PIXELS = 2**21
+STRIP_PIXELS = 2**19
 
 
 @dataclass(frozen=True, eq=False)

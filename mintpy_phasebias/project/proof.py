@@ -17,7 +17,7 @@ from ..io.rasters import Series, open_series
 from ..io.stack import Stack, project_folder
 from .land import Footprint
 from .messages import Messages
-from .reference import known_references
+from .reference import known_references, reference_of
 from .series import SERIES, SeriesMismatch, read_recipe, require_same_network
 from .trial import Guess, Trial
 
@@ -161,18 +161,23 @@ class _Search:
             )
         if guess.pixel != hdf5.reference_pixel(self.stack.attrs):
             messages.note(
-                f"{series.path} was inverted with the reference pixel y {guess.pixel[0]}, x"
-                f" {guess.pixel[1]}, which the stack no longer names."
+                f"{series.path} is reproduced with the reference pixel y {guess.pixel[0]}, x"
+                f" {guess.pixel[1]}, which the stack does not name."
+            )
+        if reference_of(series) is None:
+            messages.warn(
+                f"{series.path} has no reference pixel in the scene, so the bias at y"
+                f" {guess.pixel[0]}, x {guess.pixel[1]} stays in every pixel. Reference the"
+                " corrected series with reference_point.py."
             )
         return Proof(guess.recipe, self.references[guess.pixel], self.footprint)
 
     def trusted(self, messages: Messages) -> Proof:
         """For a later series whose earlier ones are gone."""
-        recipe, trial = self.first.recipe, self.trial
+        recipe, pixel, trial = self.first.recipe, self.first.pixel, self.trial
         if recipe != self.recorded:
             raise SeriesMismatch(self._difference(), self.series, self.stack)
-        pixel = [*self.references][-1]
-        factor = trial.retained_detail(trial.invert(Guess(recipe, pixel)), trial.theirs)
+        factor = trial.retained_detail(trial.invert(self.first), trial.theirs)
         _require_unfiltered(self.series, factor, self.stack.path)
         messages.warn(
             f"{self.series.path} is not the plain inversion of {self.stack.path}, and the series"
@@ -188,6 +193,8 @@ class _Search:
                 f"{series.path} is inverted from {self.recorded.dataset}, which {stack.path}"
                 " does not hold."
             )
+        if "coherence" not in stack.cubes and series.attrs.get(KEY + "weightFunc", "no") != "no":
+            return f"{series.path} is weighted by coherence, which {stack.path} does not hold."
         ours = trial.invert(self.first)
         inverted = np.isfinite(ours).all(0)
         start = f"No dataset, reference pixel or option of {stack.path} gives {series.path}:"
@@ -201,5 +208,6 @@ class _Search:
             f"{start} it is {np.sqrt(np.mean(by_date**2)):.2g} mm RMS from the inversion that it"
             f" records, most on {series.dates[by_date.argmax()]}"
             + (f", and holds {factor:.2f} times its pixel-scale signal" if scaled else "")
-            + ". The series, the stack or its network was edited after the inversion."
+            + ". The series, the stack or its network was edited after the inversion, or that"
+            " skipped the reference."
         )

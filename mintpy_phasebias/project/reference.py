@@ -38,13 +38,13 @@ def pixel_inside(attrs: hdf5.Attrs, shape: tuple[int, int]) -> Pixel | None:
 
 
 def known_references(series: Series, stack: Stack) -> dict[Pixel, hdf5.Attrs]:
-    """The pixels that the series may have been inverted with; its own first, the stack's last."""
-    owners = [series.attrs]
+    """The pixels that the series may have been inverted with, the likeliest first."""
+    owners = []
     for name in WITNESSES:
         with suppress(InputError), hdf5.reading(series.path.with_name(name)) as file:
             owners.append(hdf5.attributes(file))
     found: dict[Pixel, hdf5.Attrs] = {}
-    for attrs in [*owners, stack.attrs]:
+    for attrs in [*owners, series.attrs, stack.attrs]:
         if pixel := pixel_inside(attrs, stack.shape):
             found.setdefault(pixel, reference_attributes(attrs))
     if not found:

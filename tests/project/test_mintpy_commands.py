@@ -152,13 +152,30 @@ def test_edits_after_the_inversion_that_change_no_bias(project, finished, comman
         [FORGET, WRITE_IN, INVERT],
         [FORGET, WRITE_IN],
         [f"{BRIDGE} --ramp linear", f"{INVERT} -d unwrapPhase_bridging"],
+        [FORGET, WRITE_IN, BRIDGE, f"{INVERT} -d unwrapPhase_bridging"],
+        [f"mask {STACK} -m landCover.h5 -y 0 19 > {STACK}", f"{INVERT} --md connectComponent"],
+        [f"spatial_filter {STACK} unwrapPhase -f lowpass_avg -p 3 > {STACK}", INVERT],
     ],
-    ids=["bridged, then moved", "written in", "written in later", "bridged with a ramp"],
+    ids=[
+        "bridged, then moved",
+        "written in",
+        "written in later",
+        "bridged with a ramp",
+        "written in, then bridged",
+        "masked",
+        "filtered",
+    ],
 )
-def test_references_written_into_the_pairs(project, finished, commands):
+def test_edits_of_the_stored_pairs(project, finished, commands):
     do(project, *commands)
     phasebias("run", project)
     assert_as_good(project, finished)
+
+
+def test_a_series_without_a_reference_is_warned_of(project, finished):
+    do(project, f"reference_point {SERIES} --reset")
+    assert "no reference pixel in the scene" in phasebias("run", project)
+    assert_same_bias(project, finished)
 
 
 def test_the_comparison_follows_the_pixel_that_was_inverted(project, finished, tmp_path):
@@ -295,6 +312,7 @@ def test_coherence_in_bytes(project, tmp_path, flags):
         ([f"temporal_filter {SERIES} > {SERIES}"], "times its pixel-scale signal"),
         ([f"spatial_filter {STACK} unwrapPhase -f lowpass_avg -p 3 > {STACK}"], "edited"),
         ([f"modify_network {STACK} --max-conn-num 2 --noaux"], "from 78 pairs, but 53 are kept"),
+        ([f"remove_hdf5_dset {STACK} coherence"], "weighted by coherence"),
         ([f"modify_network {STACK} --reset"], "from 78 pairs, but 96 are kept"),
         (
             [
@@ -305,7 +323,17 @@ def test_coherence_in_bytes(project, tmp_path, flags):
             "its network was edited",
         ),
     ],
-    ids=["zero", "scaled", "deramped", "smoothed", "stack smoothed", "fewer", "more", "other"],
+    ids=[
+        "zero",
+        "scaled",
+        "deramped",
+        "smoothed",
+        "stack smoothed",
+        "fewer",
+        "removed",
+        "more",
+        "other",
+    ],
 )
 def test_a_series_that_the_stack_does_not_give(project, commands, words):
     do(project, *commands)

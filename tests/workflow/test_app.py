@@ -10,7 +10,9 @@ from helpers import (
     SMALL,
     STACK,
     attrs_of,
+    corrected,
     edit,
+    invert,
     mintpy,
     phasebias,
     read,
@@ -179,6 +181,38 @@ def test_the_repaired_dataset_is_inverted(tmp_path):
         == "unwrapPhase_ncp"
     )
     np.testing.assert_allclose(read(broken / CORRECTED), read(clean / CORRECTED), atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["bridging", "phase_closure", "bridging+phase_closure"])
+def test_mintpys_unwrapping_corrections(tmp_path, method):
+    keys = (
+        f"{LEAN}{PLAIN}mintpy.unwrapError.connCompMinArea = 20\nmintpy.unwrapError.numSample = 5\n"
+    )
+    steps = ("--start", "modify_network", "--end", "velocity")
+    untouched, folder = simulate(tmp_path / "untouched"), simulate(tmp_path / "corrected")
+    invert(untouched, "-w", "no")
+    expected = corrected(untouched, "--method", "zheng")
+    app(folder, f"{keys}mintpy.unwrapError.method = {method}\n", *steps, "--method", "zheng")
+    assert "unwrapPhase_" in attrs_of(folder / CORRECTED)["mintpy.networkInversion.obsDatasetName"]
+    np.testing.assert_allclose(read(folder / CORRECTED), expected, atol=5e-6)
+    velocity = 1e3 * read(folder / "velocity.h5", "velocity")
+    np.testing.assert_allclose(velocity, slope(expected, SMALL.days), atol=0.05)
+
+
+def test_a_series_that_the_hdfeos5_step_has_filled_with_auto(tmp_path):
+    simulate(tmp_path)
+    names = ("weightFunc", "maskDataset", "maskThreshold", "minRedundancy", "minNormVelocity")
+    keys = "".join(f"mintpy.networkInversion.{name} = auto\n" for name in names)
+    keys += f"{PLAIN}mintpy.phaseBias.method = no\nmintpy.save.hdfEos5 = yes\n"
+    app(tmp_path, keys, "--start", "modify_network", "--end", "velocity")
+    expected = corrected(tmp_path, "--method", "zheng")
+    with edit(tmp_path / "timeseries.h5") as (_, attrs):  # which the HDF-EOS5 format asks for
+        attrs.update({f"{axis}_REF{k}": 30 for axis in ("LAT", "LON") for k in range(1, 5)})
+        attrs.update(beam_mode="IW", relative_orbit=1)
+    app(tmp_path, keys, "--dostep", "hdfeos5")
+    assert attrs_of(tmp_path / "timeseries.h5")["mintpy.networkInversion.maskThreshold"] == "auto"
+    assert "does not record" not in phasebias("run", tmp_path, "--method", "zheng")
+    np.testing.assert_array_equal(read(tmp_path / CORRECTED), expected)
 
 
 def test_demo(tmp_path):
