@@ -17,38 +17,31 @@ from helpers import (
     mintpy,
     phasebias,
     read,
-    refused,
     rms,
-    run_remedy,
     select_pairs,
     slope,
     velocity_error,
 )
 from mintpy.utils.utils1 import add_attribute
+from mintpy_commands import (
+    BRIDGE,
+    CLOSE,
+    COMPONENTS,
+    FORGET,
+    INVERT,
+    LAND,
+    MOVE_SERIES,
+    MOVE_STACK,
+    SERIES,
+    WRITE_IN,
+    do,
+    slip_an_island,
+)
 
 from mintpy_phasebias import fix_unwrap
 from mintpy_phasebias.estimators import METHODS
 
-SERIES, GEOMETRY = "timeseries.h5", "inputs/geometryGeo.h5"
-LAND = SMALL.cover > 0
-BRIDGE = f"unwrap_error_bridging {STACK} --min-area 20"
-CLOSE = f"unwrap_error_phase_closure {STACK} --min-area 20 -n 5 -c maskConnComp.h5"
-COMPONENTS = f"generate_mask {STACK} --nonzero -o maskConnComp.h5"
-MOVE_STACK = f"reference_point {STACK} -y 12 -x 8"
-MOVE_SERIES = f"reference_point {SERIES} -y 12 -x 8"
-FORGET = f"reference_point {STACK} --reset"
-WRITE_IN = f"reference_point {STACK} -y 4 -x 4 --write-data"
-INVERT = f"ifgram_inversion {STACK}"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-def do(folder, *commands):
-    """Run MintPy; after `>` comes the file that a command's output replaces."""
-    for command in commands:
-        command, _, target = command.partition(" > ")
-        mintpy(folder, *command.split(), *["-o", "new.h5"] * bool(target))
-        if target:
-            (folder / "new.h5").replace(folder / target)
 
 
 def relative(series, pixel=(4, 4)):
@@ -71,16 +64,6 @@ def assert_as_good(folder, untouched, factor=1.2):
         for each in (folder, untouched)
     ]
     assert errors[0] < factor * errors[1]
-
-
-def slip_an_island(folder):
-    """The south is a component of its own, and a cycle off in three kept pairs."""
-    with edit(folder / STACK) as (data, _):
-        data["connectComponent"][:, 12] = 0
-        data["connectComponent"][:, 13:] *= 2
-        data["connectComponent"][:, :, 22:] = 0
-        for pair in np.flatnonzero(data["dropIfgram"])[[10, 31, 52]]:
-            data["unwrapPhase"][pair, 13:, :22] += 2 * np.pi * LAND[13:, :22]
 
 
 @pytest.mark.parametrize(
@@ -301,146 +284,3 @@ def test_coherence_in_bytes(project, tmp_path, flags):
     assert "from 0 to 255" in phasebias("run", project)
     assert "from 0 to 255" in phasebias("check", project)
     assert_as_good(project, plain, 1.05)
-
-
-@pytest.mark.parametrize(
-    "commands, words",
-    [
-        ([f"image_math {SERIES} * 0 > {SERIES}"], "zero or NaN everywhere"),
-        ([f"image_math {SERIES} * 2 > {SERIES}"], "holds 2.00 times"),
-        ([f"remove_ramp {SERIES} -m landCover.h5 > {SERIES}"], "mm RMS from"),
-        ([f"temporal_filter {SERIES} > {SERIES}"], "times its pixel-scale signal"),
-        ([f"spatial_filter {STACK} unwrapPhase -f lowpass_avg -p 3 > {STACK}"], "edited"),
-        ([f"modify_network {STACK} --max-conn-num 2 --noaux"], "from 78 pairs, but 53 are kept"),
-        ([f"remove_hdf5_dset {STACK} coherence"], "weighted by coherence"),
-        ([f"modify_network {STACK} --reset"], "from 78 pairs, but 96 are kept"),
-        (
-            [
-                f"modify_network {STACK} --max-conn-num 3 --exclude-ifg-index 20 --noaux",
-                INVERT,
-                f"modify_network {STACK} --max-conn-num 3 --exclude-ifg-index 40 --noaux",
-            ],
-            "its network was edited",
-        ),
-    ],
-    ids=[
-        "zero",
-        "scaled",
-        "deramped",
-        "smoothed",
-        "stack smoothed",
-        "fewer",
-        "removed",
-        "more",
-        "other",
-    ],
-)
-def test_a_series_that_the_stack_does_not_give(project, commands, words):
-    do(project, *commands)
-    for command in ("run", "check", "compare", "correct"):
-        assert words in (message := refused(command, project))
-    assert not (project / CORRECTED).exists()
-    run_remedy(message, project)
-    again = project / "timeseries2.h5"
-    assert f"--timeseries {again}" in message
-    assert "warning: /" not in phasebias("run", project, "--timeseries", again, "--method", "svd")
-
-
-def test_a_dataset_removed_after_the_inversion(project, finished):
-    slip_an_island(project)
-    do(project, BRIDGE, f"{INVERT} -w fim -d unwrapPhase_bridging")
-    do(project, f"remove_hdf5_dset {STACK} unwrapPhase_bridging")
-    message = refused("run", project)
-    assert "does not hold" in message and "-w fim" in message
-    run_remedy(message, project)
-    phasebias("run", project, "--timeseries", project / "timeseries2.h5", "--method", "svd")
-
-
-def test_a_stack_that_was_masked_in_part_after_the_inversion(project):
-    do(project, f"mask {STACK} -m landCover.h5 -y 0 19 --fill 0 > {STACK}")
-    assert "at only" in phasebias("run", project, "--method", "zheng")
-    assert read(project / BIAS)[:, :19].any() and not read(project / BIAS)[:, 19:].any()
-
-
-@pytest.fixture
-def hilly(project):
-    """With a relief and a DEM error, so that the later steps subtract something at every pixel."""
-    height = np.random.default_rng(1).uniform(0, 900, SMALL.shape).astype("f4")
-    with edit(project / GEOMETRY) as (data, _):
-        data["height"] = height
-    with edit(project / STACK) as (data, _):
-        data["unwrapPhase"] += 2e-5 * data["bperp"][:, None, None] * height * LAND
-    invert(project)
-    return project
-
-
-def test_later_series_of_the_chain(hilly, tmp_path):
-    bias = read(hilly / SERIES) - corrected(hilly, "--method", "zheng")
-    do(
-        hilly,
-        f"tropo_phase_elevation {SERIES} -g {GEOMETRY} -m landCover.h5 -l 1 -t 0",
-        "remove_ramp timeseries_tropHgt.h5 -m landCover.h5 -s quadratic",
-        f"dem_error timeseries_tropHgt_ramp.h5 -g {GEOMETRY}",
-        f"diff {SERIES} timeseriesResidual.h5 -o minusNoise.h5",
-        "image_math truth.h5 * 0.1 -o delay.h5",
-        f"diff {SERIES} delay.h5 -o timeseries_ERA5.h5",
-        "add timeseries_ERA5.h5 delay.h5 -o restored.h5",
-        f"mask {SERIES} -m landCover.h5",
-    )
-    last = "timeseries_tropHgt_ramp_demErr.h5"
-    for name in (
-        "timeseries_tropHgt.h5",
-        last,
-        "timeseries_ERA5.h5",
-        "restored.h5",
-        "timeseries_msk.h5",
-    ):
-        printed = phasebias("run", hilly, "--method", "zheng", "--timeseries", hilly / name)
-        assert "is gone" not in printed
-        removed = read(hilly / name) - read(hilly / CORRECTED)
-        np.testing.assert_allclose(removed[:, LAND], bias[:, LAND], atol=1e-6, err_msg=name)
-    assert "filtered or scaled" in refused("run", hilly, "--timeseries", hilly / "minusNoise.h5")
-
-    do(hilly, f"image_math {SERIES} * 0 > {SERIES}")
-    assert f"{SERIES} is zero" in refused("run", hilly, "--timeseries", hilly / last)
-    (hilly / SERIES).unlink()
-    assert "is gone" in phasebias("run", hilly, "--method", "zheng", "--timeseries", hilly / last)
-    removed = read(hilly / last) - read(hilly / CORRECTED)
-    np.testing.assert_allclose(removed[:, LAND], bias[:, LAND], atol=1e-6)
-
-
-@pytest.mark.parametrize("earlier", ["kept", "gone"])
-def test_later_series_that_no_longer_hold_the_bias_as_it_was(project, earlier):
-    commands = [
-        f"temporal_filter {SERIES} -f gaussian",
-        f"temporal_filter {SERIES} -f median -t 5",
-        f"spatial_filter {SERIES} -f lowpass_avg -p 3",
-        f"image_math {SERIES} * 1.3",
-        f"temporal_derivative {SERIES}",
-    ]
-    do(project, *(f"{command} -o timeseries_{k}.h5" for k, command in enumerate(commands)))
-    if earlier == "gone":
-        (project / SERIES).unlink()
-    for k in range(len(commands)):
-        assert "filtered or scaled" in refused(
-            "run", project, "--timeseries", project / f"timeseries_{k}.h5"
-        )
-
-
-@pytest.mark.parametrize("command", ["subset {} -y 2 22 -x 1 25", "multilook {} -r 2 -a 2"])
-def test_another_grid(project, command):
-    def regrid(*names):
-        for name in names:
-            do(project, f"{command.format(name)} > {name}")
-
-    regrid(STACK, "truth.h5")
-    assert "on the stack's grid" in refused("run", project)
-    regrid(SERIES)
-    if command.startswith("multilook"):  # the mean of weighted inversions is no inversion
-        run_remedy(refused("run", project), project)
-        (project / "timeseries2.h5").replace(project / SERIES)
-    truth, series = read(project / "truth.h5"), read(project / SERIES)
-    before, after = (
-        np.median(np.abs(slope(each - truth, SMALL.days))) for each in (series, corrected(project))
-    )
-    assert after < 0.4 * before
