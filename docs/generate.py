@@ -42,7 +42,7 @@ FILES_FOOTER = f"""
 | `phaseBias.json` | What the estimate found: statistics, the held-out check, warnings, options and versions. |
 | `compare.json`, `compare.csv`, `compare/*.png` | The [comparison](report.md), in mm/yr and radians. |
 | `phaseBiasReport.html` | The [report](report.md#the-report). |
-| `timeseries.h5`, `timeseriesBwN.h5` | A new inversion, if the project has no series or `--bw` names another network. |
+| `timeseries.h5`, `timeseriesBwN.h5`, `timeseriesExcluded.h5` | A new inversion, if the project has no series, `--bw` names another network, or `--exclude` a kept pair. |
 | `closurePhase/unwrapped.h5` | The closure phases that `--unwrap` unwrapped in space. |
 | `ifgramStackLong.h5` | The wrapped long pairs that `--slc` formed. |
 | `phaseBiasBackup/` | Files that were in the way: another program's, an earlier comparison's, or the app's from before the correction was turned on or off. |
