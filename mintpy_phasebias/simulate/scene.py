@@ -8,9 +8,10 @@ from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from ..core.arrays import DAYS_PER_YEAR, Complexes, Floats, Ints
+from . import seasons, soil
+from .ground import GROUNDS
 
 COVERS = ("water", "town", "bare soil", "crops", "forest")
 WATER, TOWN, SOIL, CROPS, FOREST = range(len(COVERS))
@@ -29,11 +30,26 @@ POWERS = {
     CROPS: ((0.10, 0.30), (0.10, 0.22), (0.30, 0.42)),
     FOREST: ((0.08, 0.20), (0.12, 0.24), (0.22, 0.34)),
 }
+# Backscatter of each cover in dB, typical of C-band VV. It weights a pixel in filters and windows.
+BACKSCATTER_DB = (-20, -5, -12, -10, -8)
+# Range of the days in which a field's topsoil loses all but 1 / e of a storm's water.
+DRYING_DAYS = (8, 20)
+# Range of the share of a storm's water that a field takes up, against the average field.
+UPTAKE = (0.6, 1.4)
+# Random streams, clear of the fields' own. The last two are followed by one for each field.
+RAIN_STREAM, SNOW_STREAM, SOIL_STREAMS, PLOUGH_STREAMS = 10**6 + 2, 10**6 + 3, 2 * 10**6, 3 * 10**6
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`strength` scales the drift, and so the bias; `weather` is the loss of coherence by date."""
+    """`strength` scales the drift, and so the bias; `weather` is the loss of coherence by date.
+
+    `ground` names one of `GROUNDS`, and `covers` is the mix that the fields are drawn from.
+    `lasting`, from 0 to 1, scales the coherence that outlives the drift in crops and forest.
+    With `storms_per_year`, bare soil echoes from depth instead of drifting. `ploughed_share` of
+    the crops and bare fields are ploughed once a year. Snow lies for `snow_days` of each winter,
+    except in towns.
+    """
 
     shape: tuple[int, int] = (80, 112)
     intervals: tuple[int, ...] = (12,) * 50
@@ -46,6 +62,12 @@ class Scene:
     field_size: int = 16
     seed: int = 0
     start: date = field(default=date(2021, 1, 3))
+    ground: str = "basin"
+    covers: tuple[int, ...] = (CROPS, SOIL, FOREST, CROPS, TOWN)
+    lasting: float = 1.0
+    storms_per_year: float = 0.0
+    ploughed_share: float = 0.0
+    snow_days: float = 0.0
 
     @cached_property
     def days(self) -> Floats:
@@ -72,47 +94,72 @@ class Scene:
 
     @cached_property
     def _field_covers(self) -> Ints:
-        kinds = np.resize([CROPS, SOIL, FOREST, CROPS, TOWN], max(self.fields.max() - 1, 0))
+        kinds = np.resize(self.covers, max(self.fields.max() - 1, 0))
         return np.array([TOWN, WATER, *self._random(0).permutation(kinds)])
 
     @property
     def cover(self) -> Ints:
         return self._field_covers[self.fields].astype(np.uint8)
 
+    @property
+    def backscatter(self) -> Floats:
+        """Power of each pixel. `speckle` has unit power, since no ratio of looks depends on it."""
+        return 10 ** (np.array(BACKSCATTER_DB, np.float32)[self.cover] / 10)
+
     @cached_property
     def ground_phase(self) -> Floats:
-        """The consistent phase (date, y, x): a subsiding basin, a slow slip and the atmosphere."""
-        years = self.days[:, None, None] / DAYS_PER_YEAR
-        y, x = np.indices(self.shape) / np.array(self.shape)[:, None, None]
-        basin = np.exp(-((y - 0.6) ** 2 + (x - 0.45) ** 2) / 0.04)
-        metres = basin * (-0.025 * years + 0.003 * np.sin(2 * np.pi * years))
-        metres = metres + 0.006 * x * (1 + np.tanh(12 * (years - 0.6 * years.max()))) / 2
-        air = ndimage.gaussian_filter(self._random(1).normal(size=metres.shape), (0, 12, 12))
-        metres += 0.0015 * air / air.std()
+        """The consistent phase (date, y, x): the ground's motion and the atmosphere."""
+        metres = GROUNDS[self.ground](self.days / DAYS_PER_YEAR, self.shape, self._random(1))
         return (metres - metres[0]) * (-4 * np.pi / self.wavelength)
 
     def speckle(self, number: int) -> Complexes:
         """Single looks of one field, (date, pixel, look), without the ground's phase."""
         random = self._random(2 + number)
-        factor = np.linalg.cholesky(self._coherence(self._field_covers[number], random))
+        factor = np.linalg.cholesky(self._coherence(number, random))
         size = (len(self.days), int((self.fields == number).sum()) * self.looks[0] * self.looks[1])
         white = random.standard_normal((*size, 2), np.float32).view(np.complex64)[..., 0]
         looks = (factor / np.sqrt(2)).astype(np.complex64) @ white
         return looks.reshape(len(self.days), -1, self.looks[0] * self.looks[1])
 
-    def _coherence(self, cover: int, random: np.random.Generator) -> Complexes:
+    def coherence(self, number: int) -> Complexes:
+        """The covariance (date, date) that the looks of one field are drawn from."""
+        return self._coherence(number, self._random(2 + number))
+
+    def _coherence(self, number: int, random: np.random.Generator) -> Complexes:
+        cover = self._field_covers[number]
         stable, slow, drifting = (random.uniform(*limits) for limits in POWERS[cover])
+        if cover in (CROPS, FOREST):
+            stable, slow = self.lasting * stable, self.lasting * slow
         span = np.abs(self.days - self.days[:, None])
         drift = self.strength * self._drift(cover, random)
         fading = DECAY_LAWS[self.decay_law](span / random.uniform(*self.decay_days))
-        matrix = (
-            stable
-            + slow * np.exp(-span / random.uniform(50, 200))
-            + drifting * fading * np.exp(1j * (drift - drift[:, None]))
-        )
+        if cover == SOIL and self.storms_per_year:
+            biased = drifting * soil.depth_coherence(self._moisture(number), self.wavelength)
+        else:
+            biased = drifting * fading * np.exp(1j * (drift - drift[:, None]))
+        matrix = stable + slow * np.exp(-span / random.uniform(50, 200)) + biased
         dry = 1 - self.weather * (cover != TOWN) * self._random(10**6).random(len(span)) ** 3
         matrix *= np.outer(dry, dry)
+        matrix = self._through_seasons(matrix, number)
         np.fill_diagonal(matrix, 1)
+        return matrix
+
+    def _moisture(self, number: int) -> Floats:
+        """The same storms fall on every field, and each dries at its own pace."""
+        days, water = soil.storms(self.days[-1], self.storms_per_year, self._random(RAIN_STREAM))
+        random = self._random(SOIL_STREAMS + number)
+        water = water * self.strength * random.uniform(*UPTAKE)
+        return soil.moisture(self.days, days, water, random.uniform(*DRYING_DAYS))
+
+    def _through_seasons(self, matrix: Complexes, number: int) -> Complexes:
+        cover, random = self._field_covers[number], self._random(PLOUGH_STREAMS + number)
+        days = self.days + (self.start - date(self.start.year, 1, 1)).days
+        if cover in (CROPS, SOIL) and random.random() < self.ploughed_share:
+            matrix = seasons.ploughed(matrix, days, random.uniform(*seasons.PLOUGHING_SEASON))
+        if self.snow_days and cover not in (WATER, TOWN):
+            through = self._random(SNOW_STREAM).uniform(*seasons.THROUGH_SNOW, len(days))
+            snowy = seasons.under_snow(days, self.snow_days)
+            matrix = seasons.snowed_on(matrix, days, np.where(snowy, through, 1))
         return matrix
 
     def _drift(self, cover: int, random: np.random.Generator) -> Floats:
