@@ -9,9 +9,14 @@ import h5py
 import numpy as np
 
 from ..core.arrays import CYCLE, Array, Floats, flat, phasor
+from ..simulate.processor import PLAIN, Processor
 from ..simulate.scene import WATER, Scene
 
 Pair = tuple[int, int]
+# Sentinel-1 is oversampled: about two of a processor's looks make an independent one.
+OVERSAMPLING = 2
+# The random stream of the pairs' constants, clear of those that a scene uses.
+OFFSET_STREAM = 4 * 10**6
 
 
 def levels(scene: Scene, *numbers: int) -> list[Pair]:
@@ -19,11 +24,16 @@ def levels(scene: Scene, *numbers: int) -> list[Pair]:
     return [(i, i + n) for n in numbers for i in range(len(scene.days) - n)]
 
 
-def interferograms(scene: Scene, pairs: Sequence[Pair]) -> tuple[Floats, Floats]:
-    """Multilooked phase and coherence, (pair, y, x); the phase is within pi of the ground's."""
+def interferograms(
+    scene: Scene, pairs: Sequence[Pair], processor: Processor = PLAIN
+) -> tuple[Floats, Floats]:
+    """Multilooked phase and coherence, (pair, y, x), as the processor delivers them.
+
+    No unwrapper runs: but for each pair's constant, the phase is within pi of the ground's.
+    """
     first, second = np.array(pairs).T
-    phase = (scene.ground_phase[second] - scene.ground_phase[first]).astype(np.float32)
-    coherence = np.zeros_like(phase)
+    ground = (scene.ground_phase[second] - scene.ground_phase[first]).astype(np.float32)
+    phase, coherence = ground.copy(), np.zeros_like(ground)
     for number in np.unique(scene.fields):
         pixels = np.flatnonzero(scene.fields == number)
         looks = scene.speckle(number).transpose(1, 0, 2)
@@ -31,24 +41,29 @@ def interferograms(scene: Scene, pairs: Sequence[Pair]) -> tuple[Floats, Floats]
         products = (looks @ looks.conj().transpose(0, 2, 1))[:, first, second].T
         flat(phase)[:, pixels] += np.angle(products)
         flat(coherence)[:, pixels] = np.minimum(np.abs(products), 1)
-    phase[:, scene.cover == WATER] = coherence[:, scene.cover == WATER] = 0
+    land = scene.cover != WATER
+    phase, coherence = processor.deliver(phase, coherence, ground, scene.backscatter)
+    phase = processor.shifted(phase, land, np.random.default_rng([scene.seed, OFFSET_STREAM]))
+    phase[:, ~land] = coherence[:, ~land] = 0
     return phase, coherence
 
 
-def attributes(scene: Scene) -> dict[str, object]:
+def attributes(scene: Scene, processor: Processor = PLAIN) -> dict[str, object]:
     """Those of a descending Sentinel-1 track, geocoded at about 100 m."""
     (ref_y, ref_x), step = scene.reference, 0.001
+    down, across = scene.looks
+    looks = {"ALOOKS": down, "RLOOKS": across, "NCORRLOOKS": down * across}
+    if not processor.records_looks:
+        looks = {"ALOOKS": down, "RLOOKS": OVERSAMPLING * across}
     return {
         "LENGTH": scene.shape[0],
         "WIDTH": scene.shape[1],
         "WAVELENGTH": scene.wavelength,
         "REF_Y": ref_y,
         "REF_X": ref_x,
-        "ALOOKS": scene.looks[0],
-        "RLOOKS": scene.looks[1],
-        "NCORRLOOKS": scene.looks[0] * scene.looks[1],
+        **looks,
         "PLATFORM": "Sen",
-        "PROCESSOR": "isce",
+        "PROCESSOR": processor.name,
         "ORBIT_DIRECTION": "DESCENDING",
         "HEADING": -167.0,
         "ANTENNA_SIDE": -1,
@@ -84,15 +99,18 @@ def write_project(
     dropped: Iterable[Pair] = (),
     *,
     slipped_share: float = 0.0,
+    processor: Processor = PLAIN,
 ) -> Path:
     """Write inputs/, truth.h5 and landCover.h5, and return the path of the stack.
 
-    `slipped_share` of the dropped pairs get a patch that is unwrapped a cycle wrong.
+    `slipped_share` of the dropped pairs get a patch that is unwrapped a cycle wrong. Otherwise
+    the phase is within pi of the ground's, plus the processor's constant. A processor that filters
+    needs a scene of about 64 x 64 pixels or more: two of its patches each way.
     """
     kept = set(kept)
     pairs = sorted(kept | set(dropped))
     keep = np.array([pair in kept for pair in pairs])
-    phase, coherence = interferograms(scene, pairs)
+    phase, coherence = interferograms(scene, pairs, processor)
     random = np.random.default_rng(scene.seed)
     rows, columns = scene.shape
     for index in np.flatnonzero(~keep & (random.random(len(pairs)) < slipped_share)):
@@ -100,7 +118,7 @@ def write_project(
         patch = phase[index, y : y + rows // 4 + 1, x : x + columns // 4 + 1]
         patch += (patch != 0) * CYCLE * random.choice([-1, 1])
 
-    attrs, dates = attributes(scene), np.array(scene.dates, "S8")
+    attrs, dates = attributes(scene, processor), np.array(scene.dates, "S8")
     baselines = random.normal(0, 40, len(dates)).astype(np.float32)
     stack = folder / "inputs" / "ifgramStack.h5"
     write_hdf5(
