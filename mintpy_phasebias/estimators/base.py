@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ..closure.processing import Processing
 from ..core.arrays import Bools, Floats
 from ..core.network import Network
 from ..core.observations import Observations
@@ -27,6 +28,7 @@ class Settings:
     coefficients: tuple[float, ...] = ()
     window_days: float = 120.0
     map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
+    processing: Processing | None = None
 
 
 @dataclass(frozen=True, eq=False)

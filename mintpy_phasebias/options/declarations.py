@@ -100,6 +100,26 @@ class Options:
         "Dates and pairs that close no loop, or a file of them. If one is kept, the rest are"
         " inverted anew.",
     )
+    filtered: str | None = option_field(
+        None,
+        "input",
+        "--filtered",
+        "filtered",
+        v.yes_or_no,
+        "yes / no",
+        "Whether the processor filtered the phase.",
+        "told from the closure",
+    )
+    coherence_kind: str | None = option_field(
+        None,
+        "input",
+        "--coherence-kind",
+        "coherenceKind",
+        v.choice("looks", "window", "phase"),
+        "looks / window / phase",
+        "Coherence of each pixel's own looks, of a window, or from the filtered phase.",
+        "told from the stack",
+    )
     long_pairs: StrPath | None = path_field(
         "loops", "--long-pairs", "longPairs", "More pairs to close loops with, from form-pairs."
     )

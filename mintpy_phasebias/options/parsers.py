@@ -26,6 +26,11 @@ def switch(value: object) -> bool:
     return word(value) in (*YES, "1")
 
 
+def yes_or_no(value: object) -> str:
+    """For an option whose default is neither."""
+    return "yes" if switch(value) else "no"
+
+
 def number(
     low: float, high: float = math.inf, *, whole: bool = False, strict: bool = False
 ) -> Parser:

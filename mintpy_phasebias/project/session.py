@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..closure.offsets import Offsets, find_offsets
+from ..closure.processing import Processing, find_processing
 from ..core.arrays import Ints
 from ..core.boxes import Box
 from ..core.observations import Observations
@@ -38,6 +39,18 @@ def sampled_offsets(source: Source, pixel: tuple[int, int] | None) -> tuple[Offs
     sample = source.sample(pixel, OFFSET_SAMPLE_PIXELS).observations
     reference = None if pixel is None else source.read(Box.pixel(*pixel)).phase[:, 0, 0]
     return find_offsets(source.network, sample, reference), sample
+
+
+def sampled_processing(project: Project, offsets: Offsets, sample: Observations) -> Processing:
+    """What the processor did, where the options do not say."""
+    options = project.options
+    return find_processing(
+        project.source.network,
+        replace(sample, phase=sample.phase - offsets.values[:, None, None]),
+        project.source.looks,
+        None if options.filtered is None else options.filtered == "yes",
+        options.coherence_kind,
+    )
 
 
 class Session:
@@ -79,8 +92,16 @@ class Session:
     def estimate_record(self, step: str, *inputs: Any) -> hdf5.Attrs:
         return step_record(self.project, step, self.resolved(), *inputs)
 
-    @cached_property
+    @property
     def offsets(self) -> Offsets:
+        return self._first_look[0]
+
+    @property
+    def processing(self) -> Processing:
+        return self._first_look[1]
+
+    @cached_property
+    def _first_look(self) -> tuple[Offsets, Processing]:
         offsets, sample = sampled_offsets(self.project.source, self.project.optional_reference)
         warn_of_bad_pairs(self.project.source, sample, self.project.messages)
         if offsets.arbitrary:
@@ -88,7 +109,7 @@ class Session:
                 "Each pair carries a constant of its own, so closure is measured"
                 " against the most coherent ground."
             )
-        return offsets
+        return offsets, sampled_processing(self.project, offsets, sample)
 
     @cached_property
     def _guide(self) -> Estimator | None:
@@ -120,6 +141,7 @@ class Session:
             tuple(options.coefficients or ()),
             options.window_days,
             thread_map(threads),
+            self.processing,
         )
 
     def source(self, *, referenced: bool = True) -> Source:

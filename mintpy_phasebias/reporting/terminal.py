@@ -51,6 +51,7 @@ def check_text(found: dict[str, Any]) -> str:
         f"nl = {found['nl'] or 'none'}: {found['nl_reason']}",
         f"Closure of those loops: {found['closure_rate_mm_yr']} mm/yr RMS over a sample",
         f"Offsets: {offsets[found['offsets']['kind']].format(**found['offsets'])}",
+        found["processing"]["words"],
         f"Reference pixel (y, x): {reference['pixel'] or 'none'}"
         + ("" if reference["problems"] else ", no trouble found"),
         *(f"  {problem}" for problem in reference["problems"]),

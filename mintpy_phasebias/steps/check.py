@@ -20,7 +20,7 @@ from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
 from ..project.excluded import warn_of_bad_pairs
 from ..project.inputs import Project
-from ..project.session import sampled_offsets
+from ..project.session import sampled_offsets, sampled_processing
 from ..project.source import Source
 from .estimate.bias import MIN_RATE
 
@@ -81,6 +81,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
             else "none",
             "loops": int((np.abs(offsets.values) > 0.1).sum()),
         },
+        "processing": sampled_processing(project, offsets, sample).as_json(),
         "closure_rate_mm_yr": round(bias_rate * millimetres, 2),
         "reference": {"pixel": pixel and list(pixel), "problems": trouble},
         "bad_pairs": bad_pairs,

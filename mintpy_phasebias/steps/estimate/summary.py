@@ -55,6 +55,7 @@ def write_summary(
     project, network = session.project, session.project.network
     check = holdout_json(holdout, project.stack.metres_per_radian)
     found = _statistics(staging.partial(names.VELOCITY_BIAS), staging.partial(names.QUALITY))
+    log.info("%s", session.processing)
     log.info("%s", describe_holdout(check))
     log.info(
         "%.0f%% of the %d estimated pixels have a significant bias of 1 mm/yr or more%s.",
@@ -74,6 +75,7 @@ def write_summary(
             "inversion": vars(project.recipe),
             "nl_reason": project.nl[1],
             "arbitrary_offsets": session.offsets.arbitrary,
+            "processing": session.processing.as_json(),
             "statistics": found,
             "held_out": check,
             "notes": project.messages.notes,
