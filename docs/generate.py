@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 NOTICE = "<!-- Written by docs/generate.py; edit that file or the code. -->\n"
 MEANINGS = {
     "timeseriesBiasCorrected.h5": "The input series minus the bias, with the same dates, reference and attributes.",
+    "velocityBiasCorrected.h5": "What `timeseries2velocity.py` gives for that series. Its `velocityStd` is MintPy's, from the scatter about the line.",
     "timeseriesBias.h5": "The correction; 0 where none could be estimated.",
     "velocityBias.h5": "The rate removed, and the one-sigma error that bias and decorrelation leave in the corrected velocity. Only `joint` has an error model; the other methods write NaN.",
     "wratio.h5": "One layer for each of con-1 to con-bw: w relative to con-1, NaN where the con-1 bias is under 1 mm/yr; and the mean bias rate of that level's pairs, relative to the reference pixel.",

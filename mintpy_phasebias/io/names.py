@@ -1,6 +1,7 @@
 """Names of the files that the steps write."""
 
 CORRECTED = "timeseriesBiasCorrected.h5"
+CORRECTED_VELOCITY = "velocityBiasCorrected.h5"
 CORRECTED_STACK = "ifgramStackBiasCorrected.h5"
 BIAS = "timeseriesBias.h5"
 VELOCITY_BIAS = "velocityBias.h5"
@@ -16,7 +17,11 @@ COMPARISON = "compare.json"
 COMPARISON_TABLE = "compare.csv"
 REPORT = "phaseBiasReport.html"
 
+# MintPy's own, which only the app corrects.
+VELOCITY = "velocity.h5"
+
 # fix-unwrap adds this to the name of the dataset that it repairs.
 REPAIRED_SUFFIX = "_ncp"
 
 ESTIMATES = (BIAS, VELOCITY_BIAS, WRATIO, QUALITY)
+CORRECTIONS = (CORRECTED, CORRECTED_VELOCITY)

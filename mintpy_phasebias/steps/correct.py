@@ -1,4 +1,4 @@
-"""The correct step: the series minus its bias."""
+"""The correct step: the series minus its bias, and the velocity of that."""
 
 from __future__ import annotations
 
@@ -10,17 +10,29 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.boxes import Box
+from ..core.dates import period_attributes
+from ..core.line_fit import fit_line
 from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.rasters import Series, open_series
 from ..io.shell import shell
+from ..io.staging import Layer, Output
 from ..options.command_line import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
 from ..project.products import Values, is_current, write_blocks
 from ..project.records import inversion_digest
 from ..project.reference import reference_of
 from .estimate.bias import date_indices, has_data, series_output
+
+# MintPy's names for the fields of a `Line`, and their units.
+LINE_LAYERS = {
+    "intercept": Layer("m"),
+    "interceptStd": Layer("m"),
+    "velocity": Layer("m/year"),
+    "velocityStd": Layer("m/year"),
+    "residue": Layer("m"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +48,12 @@ class Subtraction:
         dates, zero = date_indices(self.bias.dates, self.series)
         bias -= self.origin
         bias = (bias[dates] - bias[zero]) * has_data(series) / self.series.metres
-        return {(names.CORRECTED, "timeseries"): series - bias}
+        series = series - bias
+        line = fit_line(self.series.dates, series)
+        return {(names.CORRECTED, "timeseries"): series} | {
+            (names.CORRECTED_VELOCITY, name): values * self.series.metres
+            for name, values in zip(LINE_LAYERS, line, strict=True)
+        }
 
 
 def _estimate_first(project: Project) -> str:
@@ -82,21 +99,27 @@ def correct(project: Project, series: Series) -> None:
     newer = (project.folder / names.CORRECTED).exists() and (
         bias.path.stat().st_mtime_ns > (project.folder / names.CORRECTED).stat().st_mtime_ns
     )
-    if not newer and is_current(project.folder, [names.CORRECTED], record, project.options):
+    if not newer and is_current(project.folder, names.CORRECTIONS, record, project.options):
         return
     pixel = reference_of(series)
     origin = (
         bias.read(Box.pixel(*pixel)) if pixel else np.zeros((len(bias.dates), 1, 1), np.float32)
     )
-    output = series_output(
-        names.CORRECTED, series, provenance.without_record(series.attrs) | record
-    )
+    attrs = provenance.without_record(series.attrs) | record
+    outputs = [
+        series_output(names.CORRECTED, series, attrs),
+        Output(
+            names.CORRECTED_VELOCITY,
+            attrs | {"FILE_TYPE": "velocity", "UNIT": "m/year"} | period_attributes(series.dates),
+            LINE_LAYERS,
+        ),
+    ]
     plan = plan_blocks(project.options, series.shape, 4 * 8 * len(bias.dates), (64, 64))
     write_blocks(
         "correct",
         project.folder,
         series.shape,
-        [output],
+        outputs,
         Subtraction(series, bias, origin),
         plan,
         project.options,

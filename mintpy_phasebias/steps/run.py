@@ -21,6 +21,7 @@ from .estimate.summary import write_summary
 from .ifgrams import CorrectedStack
 from .invert import ensure_series
 from .mask import Mask
+from .results import name_results
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,8 @@ def open_session(project: Project) -> Session:
     return Session(project)
 
 
-def run_steps(project: Project, steps: Collection[str]) -> None:
+def run_steps(project: Project, steps: Collection[str], *, in_app: bool = False) -> None:
+    """The app goes on from the corrected series, and so names its own results."""
     with locked(project.folder):
         ifgrams = ["ifgrams"] if project.options.ifgrams and "correct" in steps else []
         if in_one_pass := [step for step in steps if step != "correct"]:
@@ -55,10 +57,11 @@ def run_steps(project: Project, steps: Collection[str]) -> None:
         if "correct" in steps:
             series = ensure_series(project)
             correct(project, series)
-            log.info("The corrected series is %s.", project.folder / names.CORRECTED)
             if ifgrams and not in_one_pass:
                 options = replace(project.options, **estimated_options(project))
                 _run_pass(open_session(Project(project.stack.path, options)), ifgrams)
+            if not in_app:
+                name_results(project.folder, series.path)
 
 
 def _run_pass(session: Session, steps: Collection[str]) -> None:

@@ -20,7 +20,10 @@ from ..io.stack import STACK_NAMES, find_stack, open_stack
 from ..io.template import read_options
 from ..options.declarations import Options
 from ..project.excluded import apply_exclusions, excluded_but_kept
+from ..project.inputs import Project
 from ..project.series import SeriesMismatch
+from ..steps.results import ERROR_BAR, list_files
+from ..steps.run import run_steps
 from .backups import retire_other_chain
 from .chain import corrected_chain, require_corrected_series
 from .plots import plot_bias_series
@@ -105,7 +108,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
                 "closure_phase": lambda: self._before_inversion("closure"),
                 "bias_mask": lambda: self._before_inversion("mask"),
                 "estimate_bias": lambda: api.estimate(stack, self._with_series()),
-                "correct_bias": lambda: api.correct(stack, self._with_series()),
+                "correct_bias": self._correct,
             }
         if self.enabled and options.compare:
             actions["compare_bandwidth"] = self._compare
@@ -120,6 +123,21 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             )
         return self.options
 
+    def _correct(self) -> None:
+        run_steps(Project(self.stack, self._with_series()), ["correct"], in_app=True)
+
+    def name_results(self) -> None:
+        series = self.get_timeseries_filename(self.template, self.workDir)["velocity"]["input"]
+        list_files(
+            self.folder,
+            {
+                Path(series).name: "the series with all corrections",
+                names.VELOCITY: "its velocity",
+                names.VELOCITY_BIAS: ERROR_BAR,
+            }
+            | ({names.REPORT: "the report"} if self.options.report else {}),
+        )
+
     def _compare(self) -> None:
         from ..reporting.terminal import comparison_text
         from ..steps.compare.step import compare_bandwidths
@@ -133,8 +151,6 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
     def _before_inversion(self, step: str) -> None:
         """Any timeseries.h5 may be outdated here, so the template says how the pairs are read."""
         from ..core.mintpy_inversion import KEY, Recipe
-        from ..project.inputs import Project
-        from ..steps.run import run_steps
 
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})
@@ -191,7 +207,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         series = self.folder / "timeseries.h5"
         before = hdf5.stamp(series)
         super().run_reference_date(step_name)
-        for name in (*names.ESTIMATES, names.CORRECTED) if self.enabled else ():
+        for name in (*names.ESTIMATES, *names.CORRECTIONS) if self.enabled else ():
             provenance.restamp(self.folder / name, before, hdf5.stamp(series))
 
     def get_timeseries_filename(
@@ -230,5 +246,7 @@ def run_app(
             if plot or (app.template["mintpy.plot"] and len(steps) > 1):
                 app.plot_result()
         app.close()
+        if app.enabled and "velocity" in steps:
+            app.name_results()
     finally:
         os.chdir(app.cwd)

@@ -73,7 +73,7 @@ def test_mintpys_tools_open_every_output(project):
         and "conn3" not in str(path)
         and "kept" not in path.name
     ]
-    assert len(files) == 14
+    assert len(files) == 15
     for path in files:
         assert "dataset" in mintpy(project, "info", path).lower()
         extra = (
@@ -107,7 +107,7 @@ def test_reruns_skip_what_is_current(project):
         }
 
     everything, mask = run(), {"maskClosurePhase.h5", "avgCpxClosurePhase.h5"}
-    assert len(everything) == 7
+    assert len(everything) == 8
     assert run("--ram", 2) == set()
     assert run("--force") == everything
     assert run("--eps", 0.5) == mask
@@ -118,7 +118,7 @@ def test_reruns_skip_what_is_current(project):
     os.utime(project / STACK)
     assert run() == everything
     (project / CORRECTED).write_bytes(b"cut short")
-    assert run() == {CORRECTED}
+    assert run() == {CORRECTED, "velocityBiasCorrected.h5"}
 
 
 def test_results_of_closure_phase_bias_py_are_kept(project):

@@ -60,6 +60,10 @@ def test_whole_workflow_then_a_rerun_then_an_option(tmp_path):
     assert os.getcwd() == start
     assert [line.split()[3] for line in printed.splitlines() if "* step - " in line] == STEPS
     assert velocity_error(tmp_path) < 1.5
+    assert [line.split()[0] for line in printed.splitlines()[-4:-2]] == [
+        "timeseriesBiasCorrected_demErr.h5",
+        "velocity.h5",
+    ]
     assert attrs_of(tmp_path / "timeseriesBiasCorrected_demErr.h5")["PHASE_BIAS_METHOD"] == "joint"
     assert attrs_of(tmp_path / CORRECTED)["REF_DATE"] != SMALL.dates[0]
     np.testing.assert_allclose(

@@ -1,0 +1,149 @@
+"""The corrected velocity, the last lines of a run, and the manual's export commands."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import CORRECTED, SMALL, STACK, attrs_of, edit, mintpy, phasebias, read
+from mintpy_commands import MOVE_SERIES, SERIES, do
+
+from mintpy_phasebias.io.simulated import write_hdf5
+
+VELOCITY = "velocityBiasCorrected.h5"
+MANUAL = (Path(__file__).parents[2] / "docs/correct.md").read_text(encoding="utf-8")
+GEOCODED, RADAR, KMZ, GDAL = re.findall(
+    r"```\n(.+?)```", MANUAL.partition("## Export")[2].partition("\n## ")[0], re.DOTALL
+)
+GRID = ("X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP", "X_UNIT", "Y_UNIT", "REF_LAT", "REF_LON", "EPSG")
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [
+        [],
+        [
+            f"reference_date {SERIES} -r {SMALL.dates[9]}",
+            MOVE_SERIES,
+            f"mask {SERIES} -m landCover.h5 > {SERIES}",
+        ],
+    ],
+    ids=["as inverted", "moved and masked"],
+)
+@pytest.mark.filterwarnings("ignore:Mean of empty slice")
+def test_the_velocity_equals_mintpys(project, edits):
+    do(project, *edits)
+    phasebias("run", project, "--method", "zheng")
+    mintpy(project, "timeseries2velocity", CORRECTED, "-o", "theirs.h5")
+    with h5py.File(project / VELOCITY) as ours, h5py.File(project / "theirs.h5") as theirs:
+        assert set(ours) == set(theirs)
+        for name, dataset in theirs.items():
+            np.testing.assert_allclose(ours[name], dataset, atol=2e-6, rtol=1e-4, err_msg=name)
+            assert ours[name].attrs["UNIT"] == dataset.attrs["UNIT"]
+        # MintPy adds its fit's options, and three attributes when it reads any file.
+        added = {"DATA_TYPE", "FILE_PATH", "NO_DATA_VALUE"}
+        for key in set(theirs.attrs) - added:
+            assert "timeFunc" in key or ours.attrs[key] == theirs.attrs[key]
+
+
+def test_a_folder_without_the_velocity_gets_one(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "project")
+    (folder / VELOCITY).unlink()
+    phasebias("correct", folder)
+    np.testing.assert_allclose(
+        read(folder / VELOCITY, "velocity"), read(finished / VELOCITY, "velocity"), atol=1e-9
+    )
+
+
+def test_the_last_lines_name_the_files_and_a_velocity_that_does_not_match(project):
+    printed = phasebias("run", project, "--method", "svd")
+    named = [line.split()[0] for line in printed.splitlines()[-3:]]
+    assert named == [CORRECTED, VELOCITY, "velocityBias.h5"] and "save_qgis" not in printed
+    mintpy(project, "timeseries2velocity", "timeseries.h5")
+    assert "velocity.h5 is not corrected" in phasebias("correct", project)
+    mintpy(project, "timeseries2velocity", CORRECTED)
+    assert "save_qgis" not in phasebias("correct", project)
+    assert "earlier correction" in phasebias("run", project, "--method", "zheng")
+
+
+def to_radar_coordinates(folder):
+    """The same pixels, with a lookup table in place of the grid."""
+    grid = attrs_of(folder / STACK)
+    y, x = np.indices(SMALL.shape) + 0.5
+    for path in [*folder.glob("*.h5"), *folder.glob("inputs/*.h5")]:
+        with h5py.File(path, "r+") as file:
+            for key in set(GRID) & set(file.attrs):
+                del file.attrs[key]
+    with edit(folder / "inputs/geometryGeo.h5") as (data, attrs):
+        write_hdf5(
+            folder / "inputs/geometryRadar.h5",
+            attrs,
+            latitude=(float(grid["Y_FIRST"]) + y * float(grid["Y_STEP"])).astype("f4"),
+            longitude=(float(grid["X_FIRST"]) + x * float(grid["X_STEP"])).astype("f4"),
+            **data,
+        )
+    (folder / "inputs/geometryGeo.h5").unlink()
+
+
+def run_shell(folder, commands):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["sh", "-ec", commands],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture(scope="module", params=["geocoded", "radar"])
+def exported(request, inverted, tmp_path_factory):
+    """A finished project, with its uncorrected velocity.h5, after the manual's first block."""
+    folder = shutil.copytree(inverted, tmp_path_factory.mktemp("exported") / "project")
+    if request.param == "radar":
+        to_radar_coordinates(folder)
+    mintpy(folder, "generate_mask", "temporalCoherence.h5", "-m", 0.7, "-o", "maskTempCoh.h5")
+    mintpy(folder, "timeseries2velocity", "timeseries.h5")
+    phasebias("run", folder)
+    run_shell(folder, RADAR if request.param == "radar" else GEOCODED)
+    return folder
+
+
+@pytest.mark.parametrize("exported", ["radar"], indirect=True)  # MintPy draws slowly
+def test_export_to_google_earth(exported):
+    run_shell(exported, KMZ)
+    for name in ("velocity", "biasStd"):
+        with zipfile.ZipFile(exported / f"export/{name}.kmz") as archive:
+            assert f"{name}_data.png" in archive.namelist()
+    gathered = read(exported / "export/velocity.h5", "velocity")
+    assert "Y_FIRST" in attrs_of(exported / "export/velocity.h5")
+    assert np.isin(gathered[np.isfinite(gathered)], read(exported / VELOCITY, "velocity")).all()
+
+
+def test_export_with_gdal(exported):
+    gdal, ogr = (pytest.importorskip(f"osgeo.{name}") for name in ("gdal", "ogr"))
+    run_shell(exported, GDAL)
+    folder = exported / "export"
+    mask = read(folder / "maskTempCoh.h5", "mask")
+    for image, file, name in [
+        ("velocity.tif", "velocity.h5", "velocity"),
+        ("biasStd.tif", "velocityBias.h5", "velocityStd"),
+    ]:
+        np.testing.assert_array_equal(
+            gdal.Open(str(folder / image)).ReadAsArray(),
+            np.where(mask, read(folder / file, name), np.nan),
+        )
+    shapes = ogr.Open(str(folder / "points.shp"))
+    points = np.array(
+        [[point["VEL"], *(point[f"D{date}"] for date in SMALL.dates)] for point in shapes[0]]
+    )
+    assert len(points) == mask.sum() > 300
+    slopes = np.polyfit(SMALL.days / 365.25, points[:, 1:].T, 1)[0]
+    np.testing.assert_allclose(points[:, 0], slopes, atol=0.05)
