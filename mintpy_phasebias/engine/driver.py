@@ -1,4 +1,4 @@
-"""The one block driver: memory budget, margins, threads or Dask, and progress."""
+"""The one block driver: memory budget, margins, and threads or Dask."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import pickle
 import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -20,6 +21,7 @@ from ..core.boxes import Box, Shape, split
 from ..errors import InputError
 from ..options.declarations import Options
 from . import cluster
+from .progress import progress
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -32,7 +34,6 @@ PROCESS_BYTES, WORKER_BYTES = 350 * MB, 80 * MB
 # Larger blocks are no faster, and a killed run loses more.
 MAX_BLOCK_BYTES = 1000 * MB
 MIN_BLOCK_PIXELS = 256
-PROGRESS_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -105,22 +106,11 @@ def run_blocks(
         if cluster.uses_dask(options)
         else _on_threads(task, items, todo, workers)
     )
-    start = last = time.monotonic()
-    try:
-        for count, (index, result) in enumerate(results, 1):
+    with closing(results), progress(label, done, len(items)) as advance:
+        for index, result in results:
             sink(index, result)
             del result
-            if (now := time.monotonic()) - last > PROGRESS_SECONDS and count < len(todo):
-                log.info(
-                    "%s: %d of %d blocks, about %.0f s left.",
-                    label,
-                    done + count,
-                    len(items),
-                    (now - start) / count * (len(todo) - count),
-                )
-                last = now
-    finally:
-        results.close()
+            advance()
 
 
 def _on_threads(

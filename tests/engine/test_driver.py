@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import dask.config
 import numpy as np
@@ -18,7 +18,7 @@ from helpers import BIAS, CORRECTED, assert_same_files, invert, phasebias, refus
 
 from mintpy_phasebias import Options
 from mintpy_phasebias.core.boxes import split
-from mintpy_phasebias.engine import cluster, driver
+from mintpy_phasebias.engine import cluster, driver, progress
 from mintpy_phasebias.simulate.scene import Scene
 
 SMALL_BLOCKS = ["--ram", "1e-5"]
@@ -70,11 +70,32 @@ def test_threads_and_block_size_do_not_matter(wide, tmp_path, flags):
     assert_same_files(tmp_path, wide / "expected")
 
 
-def test_progress_is_shown(wide, tmp_path, monkeypatch):
-    monkeypatch.setattr(driver, "PROGRESS_SECONDS", 0)
-    assert re.search(
-        r"mask: 2 of \d+ blocks", phasebias("mask", wide, "-o", tmp_path, *SMALL_BLOCKS)
+def test_progress_is_plain_lines_in_a_log(wide, tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    printed = phasebias("mask", wide, "-o", tmp_path, *SMALL_BLOCKS)
+    assert re.search(r"^mask: 2 of \d+ blocks", printed, re.MULTILINE) and "\x1b" not in printed
+
+
+@pytest.mark.parametrize("terminal, bar", [("xterm", True), ("dumb", False)])
+def test_progress_is_a_bar_on_a_terminal(wide, tmp_path, terminal, bar):
+    ours, theirs = os.openpty()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mintpy_phasebias", "mask", wide, "-o", tmp_path, *SMALL_BLOCKS],
+        stdout=theirs,
+        stderr=theirs,
+        env=os.environ | {"TERM": terminal, "COLUMNS": "100", "PYTHONUTF8": "1"},
     )
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError):  # how Linux ends a terminal's output
+        while chunk := os.read(ours, 4096):
+            shown += chunk
+    os.close(ours)
+    text = shown.decode()
+    assert process.wait() == 0 and "Wrote" in text.splitlines()[-1]
+    assert ("━" in text) == bool(re.search(r"(\d+) of \1 blocks", text)) == bar
+    assert text.count("\x1b[?25l") == text.count("\x1b[?25h") == bar  # the cursor is back
 
 
 def test_a_local_cluster_gives_the_same_files(wide, tmp_path):
