@@ -44,6 +44,9 @@ def retained_detail(earlier: Floats, later: Floats) -> float:
     before, after = detail(earlier), detail(later)
     histories = np.linalg.svd(after - before, full_matrices=False)[0][:, :CORRECTION_RANK]
     before -= histories @ (histories.T @ before)
+    # Where the ground moves fast, its one smooth history would hide what a filter did to the rest.
+    motion = np.linalg.svd(before, full_matrices=False)[0][:, :1]
+    before -= motion @ (motion.T @ before)
     if np.sqrt(np.mean(before**2)) < ROUNDING:
         return np.nan
     return float(np.sum(before * after) / np.sum(before**2))
