@@ -74,7 +74,12 @@ def require_same_network(series: Series, stack: Stack, kept: Bools) -> None:
             if strangers
             else f"was inverted from {pairs:.0f} pairs, but {kept.sum()} are kept"
         )
-        raise SeriesMismatch(f"{series.path} {difference} in {stack.path}.", series, stack)
+        raise SeriesMismatch(
+            f"{series.path} {difference} in {stack.path}."
+            " If you did not mean to change the network, restore it with modify_network.py.",
+            series,
+            stack,
+        )
 
 
 def require_without(series: Series, stack: Stack, excluded: list[str]) -> None:
