@@ -10,6 +10,7 @@ from helpers import (
     corrected,
     edit,
     invert,
+    pair_indices,
     phasebias,
     read,
     refused,
@@ -143,6 +144,15 @@ def test_later_series_that_no_longer_hold_the_bias_as_it_was(project, earlier):
         assert "filtered or scaled" in refused(
             "run", project, "--timeseries", project / f"timeseries_{k}.h5"
         )
+
+
+def test_a_filter_in_time_is_seen_on_ground_that_moves_fast(project):
+    rate = np.random.default_rng(4).normal(0, 1, SMALL.shape).astype("f4") * LAND
+    with edit(project / STACK) as (data, _):
+        first, second = pair_indices(data)
+        data["unwrapPhase"] += (second - first).astype("f4")[:, None, None] * rate
+    do(project, f"{INVERT} -w no", f"temporal_filter {SERIES} -f gaussian -t 0.5 -o smooth.h5")
+    assert "filtered or scaled" in refused("run", project, "--timeseries", project / "smooth.h5")
 
 
 @pytest.mark.parametrize("command", ["subset {} -y 2 22 -x 1 25", "multilook {} -r 2 -a 2"])
