@@ -76,7 +76,8 @@ def require_same_network(series: Series, stack: Stack, kept: Bools) -> None:
         )
         raise SeriesMismatch(
             f"{series.path} {difference} in {stack.path}."
-            " If you did not mean to change the network, restore it with modify_network.py.",
+            " If you did not mean to change the network, repeat your earlier modify_network.py"
+            " with all its choices.",
             series,
             stack,
         )

@@ -159,3 +159,12 @@ def test_the_step_that_the_app_starts_from(project, trouble):
         series.rename(project / "empty.h5")
     phasebias(*app, "--start", re.search(r"--start (\w+)", message)[1], "--end", "deramp")
     assert read(project / CORRECTED)[:, SMALL.cover > 0].any()
+
+
+def test_a_network_that_was_changed_by_accident(project, finished):
+    # Alone, this flag brings back the long pairs that were dropped.
+    mintpy(project, "modify_network", STACK, "--ex-date", SMALL.dates[9], "--noaux")
+    assert "repeat your earlier modify_network.py" in refused("run", project)
+    mintpy(project, "modify_network", STACK, "--max-conn-num", 3, "--noaux")
+    phasebias("run", project)
+    np.testing.assert_allclose(read(project / CORRECTED), read(finished / CORRECTED), atol=2e-6)
