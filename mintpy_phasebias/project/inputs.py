@@ -15,7 +15,7 @@ from ..core.mintpy_inversion import KEY, Recipe, UserInversion, Weights
 from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5
-from ..io.rasters import Raster, Series, open_map, open_raster
+from ..io.rasters import Raster, Series, open_map
 from ..io.stack import Stack, find_stack, open_stack, project_folder
 from ..options.declarations import Options
 from .assumptions import ASSUMED_LOOKS, describe_inputs
@@ -26,7 +26,7 @@ from .messages import Messages
 from .phase import open_phase
 from .proof import Proof, prove
 from .reference import no_reference, pixel_inside, reference_attributes, reference_of, values_at
-from .series import SERIES, WATER_MASK, find_series, read_recipe, require_without
+from .series import SERIES, WATER_MASK, find_series, mintpys_mask, read_recipe, require_without
 from .source import Source
 
 
@@ -67,7 +67,7 @@ class Project:
         if proof and (self.series or reference_of(self.stack) is None):
             self.reference_attrs = proof.reference
         self.footprint = proof.footprint if proof else None
-        self.default_water = None if proof else _mintpys_mask(self.stack, water)
+        self.default_water = None if proof else mintpys_mask(self.stack, water)
         self._moved_to = found and reference_of(found)
         describe_inputs(self.stack, self.kept, self.recipe, self.messages)
 
@@ -189,14 +189,6 @@ class Project:
     def _inverted_count(self) -> float:
         count = self.series and hdf5.number(self.series.attrs, KEY + "numIfgram")
         return count or int(self.kept.sum())
-
-
-def _mintpys_mask(stack: Stack, name: str | None) -> Path | None:
-    """The water mask that MintPy's app would invert with, unless it belongs to another grid."""
-    path = project_folder(stack.path) / (name or "")
-    if path.is_file() and open_raster(path, ("waterMask", "mask")).shape == stack.shape:
-        return path
-    return None
 
 
 def bandwidth_pairs(stack: Stack, bw: int) -> Bools:

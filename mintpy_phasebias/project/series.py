@@ -12,10 +12,11 @@ from ..core.arrays import Bools
 from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
 from ..io import hdf5, provenance
-from ..io.rasters import Series, open_series
+from ..io.rasters import Series, open_raster, open_series
 from ..io.shell import shell
 from ..io.stack import Stack, project_folder
 from ..options.declarations import StrPath
+from .reference import no_reference, reference_of
 
 SERIES, WATER_MASK = "timeseries.h5", "waterMask.h5"
 
@@ -25,6 +26,9 @@ class SeriesMismatch(InputError):
 
     def __init__(self, cause: str, series: Series, stack: Stack) -> None:
         self.cause = cause
+        if reference_of(stack) is None:  # without which MintPy does not invert
+            super().__init__(f"{cause} It must be inverted anew, but {no_reference(stack)}")
+            return
         recipe, folder = read_recipe(series, stack), series.path.parent
         stems = ("timeseries", "temporalCoherence", "numInvIfgram")
         outputs = next(
@@ -39,12 +43,20 @@ class SeriesMismatch(InputError):
             words += ["--mask-dset", recipe.mask_dataset, "--mask-thres", recipe.mask_threshold]
         words += ["--min-redun", recipe.min_redundancy] * (recipe.min_redundancy != 1)
         words += ["--min-norm-phase"] * (not recipe.min_norm_velocity)
-        water = project_folder(stack.path) / WATER_MASK
-        words += ["--water-mask", water] * water.is_file()
+        if water := mintpys_mask(stack, WATER_MASK):
+            words += ["--water-mask", water]
         super().__init__(
             f"{cause} Repeat ifgram_inversion.py as below, and then add"
             f" {shell('--timeseries', outputs[0])}.\n  {shell(*words, '-o', *outputs)}"
         )
+
+
+def mintpys_mask(stack: Stack, name: str | None) -> Path | None:
+    """The water mask that MintPy's app would invert with, unless it belongs to another grid."""
+    path = project_folder(stack.path) / (name or "")
+    if path.is_file() and open_raster(path, ("waterMask", "mask")).shape == stack.shape:
+        return path
+    return None
 
 
 def find_series(stack: Stack, given: StrPath | None) -> Series | None:

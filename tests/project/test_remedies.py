@@ -22,6 +22,7 @@ from helpers import (
     refused,
     run_remedy,
 )
+from mintpy_commands import FORGET, MOVE_SERIES, SERIES, do
 
 from mintpy_phasebias import Options, report
 from mintpy_phasebias.io.names import ESTIMATES, SUMMARY
@@ -91,6 +92,20 @@ def test_a_new_inversion_keeps_the_options_and_finds_a_free_name(project):
     np.testing.assert_array_equal(
         read(project / "timeseries3.h5"), read(project / "timeseries2.h5")
     )
+
+
+def test_a_new_inversion_leaves_out_a_water_mask_of_another_grid(project):
+    do(project, "generate_mask landCover.h5 -m 1 -o waterMask.h5")
+    do(project, *(f"multilook {name} -r 2 -a 2 > {name}" for name in (STACK, SERIES)))
+    run_remedy(refused("run", project, *SVD), project)
+    phasebias("run", project, *SVD, "--timeseries", project / "timeseries2.h5")
+
+
+def test_a_new_inversion_gets_a_reference_first(project):
+    do(project, FORGET, f"image_math {SERIES} * 0 > {SERIES}")
+    run_remedy(refused("run", project, *SVD), project, [STACK])
+    run_remedy(refused("run", project, *SVD), project)
+    phasebias("run", project, *SVD, "--timeseries", project / "timeseries2.h5")
 
 
 def test_correct_names_the_estimate_that_it_lacks(project):
@@ -168,3 +183,12 @@ def test_a_network_that_was_changed_by_accident(project, finished):
     mintpy(project, "modify_network", STACK, "--max-conn-num", 3, "--noaux")
     phasebias("run", project)
     np.testing.assert_allclose(read(project / CORRECTED), read(finished / CORRECTED), atol=2e-6)
+
+
+def test_a_corrected_series_is_given_the_reference_that_it_lacked(project, finished, tmp_path):
+    do(project, f"reference_point {SERIES} --reset")
+    assert "corrected series with reference_point.py" in phasebias("run", project)
+    plain = shutil.copytree(finished, tmp_path / "plain")
+    for folder in (project, plain):
+        do(folder, MOVE_SERIES.replace(SERIES, CORRECTED))
+    np.testing.assert_allclose(read(project / CORRECTED), read(plain / CORRECTED), atol=2e-6)
