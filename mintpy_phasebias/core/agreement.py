@@ -11,6 +11,8 @@ ROUNDING, RELATIVE_ROUNDING = 5e-3, 5e-5
 # Patterns in a patch that corrections may add beyond a plane: DEM error, height and its square.
 CORRECTION_RANK = 3
 MIN_DIMENSIONS = 2 * CORRECTION_RANK + 2
+# The median correlation of white noise with time is 0.67 / sqrt(dates): 0.017 at 1,500 dates.
+NO_TREND = 0.004
 
 
 def departure(ours: Floats, theirs: Floats) -> Floats:
@@ -50,3 +52,13 @@ def retained_detail(earlier: Floats, later: Floats) -> float:
     if np.sqrt(np.mean(before**2)) < ROUNDING:
         return np.nan
     return float(np.sum(before * after) / np.sum(before**2))
+
+
+def is_detrended(series: Floats, years: Floats) -> bool:
+    """Whether a fitted rate was taken from most pixels of a series (date, pixel)."""
+    values = series[:, np.isfinite(series).all(0)].astype(np.float64)
+    values, time = values - values.mean(0), years - years.mean()
+    size = np.linalg.norm(values, axis=0) * np.linalg.norm(time)
+    if not size.any():
+        return False
+    return bool(np.median(np.abs(time @ values)[size > 0] / size[size > 0]) < NO_TREND)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core import agreement
 from ..core.arrays import Bools
+from ..core.dates import decimal_years
 from ..core.mintpy_inversion import KEY, WEIGHT_FUNCTIONS, Recipe
 from ..errors import InputError
 from ..io import hdf5
@@ -42,6 +43,7 @@ def prove(series: Series, stack: Stack, kept: Bools, messages: Messages, *, name
     own = _Search(series, stack, kept)
     if own.share >= ALL or not named:
         return own.proof(messages)
+    _require_trend(series, own.trial)
     failure = None
     for earlier in _earlier_series(series, stack):
         try:
@@ -77,6 +79,15 @@ def _earlier_series(series: Series, stack: Stack) -> Iterator[Series]:
             same = read_recipe(earlier, stack) == read_recipe(series, stack)
             if same and set(series.dates) <= set(earlier.dates):
                 yield earlier
+
+
+def _require_trend(series: Series, trial: Trial) -> None:
+    if agreement.is_detrended(trial.theirs, decimal_years(series.dates)):
+        raise InputError(
+            f"{series.path} is the residual of a fit in time, which took the bias's rate with it."
+            " Correct the series that it was made from, and then repeat that fit on the corrected"
+            " one."
+        )
 
 
 def _require_unfiltered(series: Series, factor: float, earlier: Path) -> None:

@@ -146,6 +146,15 @@ def test_later_series_that_no_longer_hold_the_bias_as_it_was(project, earlier):
         )
 
 
+@pytest.mark.parametrize(
+    "fit", [f"timeseries2velocity {SERIES} --save-res", f"dem_error {SERIES} -g {GEOMETRY}"]
+)
+def test_the_residual_of_a_fit_in_time(hilly, fit):
+    do(hilly, fit, "remove_ramp timeseriesResidual.h5 -m landCover.h5")
+    for name in ("timeseriesResidual.h5", "timeseriesResidual_ramp.h5"):
+        assert "residual of a fit" in refused("run", hilly, "--timeseries", hilly / name)
+
+
 def test_a_filter_in_time_is_seen_on_ground_that_moves_fast(project):
     rate = np.random.default_rng(4).normal(0, 1, SMALL.shape).astype("f4") * LAND
     with edit(project / STACK) as (data, _):
