@@ -15,19 +15,24 @@ from ..core.arrays import CYCLE, Floats, Ints, phasor, valid_mean, wrap, zero_fi
 from ..errors import InputError
 
 PACKAGES = {"snaphu": "snaphu", "whirlwind": "whirlwind-insar"}
+WHIRLWIND_INSTALLS = sys.version_info >= (3, 11)
 FILTER_SIGMA, FILTER_LOOKS = 1.0, 12.0
 MIN_SIDE = 4
 
 
 def installed_unwrapper() -> str:
     """The faster of those installed, or the name of the one to install."""
-    return next(
-        (name for name in ("whirlwind", "snaphu") if importlib.util.find_spec(name)), "whirlwind"
-    )
+    installed = (name for name in ("whirlwind", "snaphu") if importlib.util.find_spec(name))
+    return next(installed, "whirlwind" if WHIRLWIND_INSTALLS else "snaphu")
 
 
 def require_unwrapper(name: str, shape: tuple[int, int]) -> None:
     if importlib.util.find_spec(name) is None:
+        if name == "whirlwind" and not WHIRLWIND_INSTALLS:
+            raise InputError(
+                "--unwrap whirlwind needs Python 3.11 or later. Use --unwrap snaphu, and for that"
+                " run: pip install snaphu"
+            )
         raise InputError(
             f"--unwrap {name} needs a package that is not installed. Run:"
             f" pip install {PACKAGES[name]}"

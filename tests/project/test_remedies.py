@@ -4,6 +4,7 @@ import html
 import re
 import shlex
 import shutil
+import sys
 from types import SimpleNamespace
 
 import h5py
@@ -25,6 +26,7 @@ from helpers import (
 from mintpy_commands import FORGET, MOVE_SERIES, SERIES, do
 
 from mintpy_phasebias import Options, report
+from mintpy_phasebias.closure import spatial
 from mintpy_phasebias.io.names import ESTIMATES, SUMMARY
 from mintpy_phasebias.project.inputs import Project
 from mintpy_phasebias.project.session import Session
@@ -192,3 +194,13 @@ def test_a_corrected_series_is_given_the_reference_that_it_lacked(project, finis
     for folder in (project, plain):
         do(folder, MOVE_SERIES.replace(SERIES, CORRECTED))
     np.testing.assert_allclose(read(project / CORRECTED), read(plain / CORRECTED), atol=2e-6)
+
+
+@pytest.mark.parametrize("installs, package", [(True, "whirlwind-insar"), (False, "snaphu")])
+def test_the_unwrapper_that_is_offered_can_be_installed(project, monkeypatch, installs, package):
+    monkeypatch.setattr(spatial, "WHIRLWIND_INSTALLS", installs)
+    for module in ("snaphu", "whirlwind"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for name in ("whirlwind", spatial.installed_unwrapper()):
+        message = refused("closure", project, "--unwrap", name)
+        assert message.rstrip().endswith(f"pip install {package}")
