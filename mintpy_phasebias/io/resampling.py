@@ -36,8 +36,8 @@ def stack_georeference(attrs: hdf5.Attrs) -> Georeference | None:
         code = 4326
     if not code:
         raise InputError(
-            f"The stack is geocoded in {unit}, but has neither EPSG nor UTM_ZONE. Set its code"
-            " with: python -m mintpy.legacy.add_attribute inputs/ifgramStack.h5 EPSG=CODE"
+            f"The stack is geocoded in {unit}, but has neither EPSG nor UTM_ZONE. Fill in its"
+            " path and code, and run: python -m mintpy.legacy.add_attribute STACK EPSG=CODE"
         )
     return Georeference(f"EPSG:{int(code)}", (x, dx, 0.0, y, 0.0, dy))
 

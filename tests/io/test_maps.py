@@ -108,7 +108,8 @@ def test_a_stack_in_utm(tmp_path, project, attrs):
     if "EPSG" not in attrs:
         with pytest.raises(InputError, match="neither EPSG nor") as error:
             on_grid(path, attrs=attrs_of(project / STACK))
-        words = str(error.value).partition("with: python")[2].replace("CODE", "32735").split()
+        command = str(error.value).partition("run: python")[2]
+        words = command.replace("STACK", str(STACK)).replace("CODE", "32735").split()
         phase = read(project / STACK, "unwrapPhase")
         subprocess.run([sys.executable, *words], cwd=project, check=True)
         np.testing.assert_array_equal(read(project / STACK, "unwrapPhase"), phase)
