@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -109,6 +110,12 @@ def open_map(
             f"{path} has several layers, but a single map is needed. Give one of them."
         )
     return raster
+
+
+def map_stamp(path: str | os.PathLike[str] | None) -> str:
+    """Changes whenever the file does, or a tile or sidecar that it is read from."""
+    image = None if path is None or h5py.is_hdf5(path) else _own_image(Path(path))
+    return " ".join(sorted(map(hdf5.stamp, image.files))) if image else hdf5.stamp(path)
 
 
 def _own_image(path: Path) -> Image | None:

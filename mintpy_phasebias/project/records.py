@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.boxes import Box
 from ..io import hdf5, provenance
+from ..io.rasters import map_stamp
 from .inputs import Project
 
 
@@ -34,13 +35,12 @@ def inversion_digest(project: Project) -> str:
 
 
 def step_record(project: Project, step: str, resolved: dict[str, Any], *inputs: Any) -> hdf5.Attrs:
-    files = (
-        project.stack.path,
-        project.options.water_mask or project.default_water,
-        project.long_pairs,
-        project.options.second_stack,
-    )
-    stamps = [hdf5.stamp(file) for file in files]
+    stamps = [
+        hdf5.stamp(project.stack.path),
+        map_stamp(project.options.water_mask or project.default_water),
+        hdf5.stamp(project.long_pairs),
+        hdf5.stamp(project.options.second_stack),
+    ]
     pixels = project.optional_reference, project.footprint and project.footprint.checksum
     data = provenance.digest(
         inversion_digest(project), stamps, pixels, sorted(project.excluded.items)

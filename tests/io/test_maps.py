@@ -1,5 +1,6 @@
 """Users' maps as GeoTIFFs and raw files, on the stack's grid and on others."""
 
+import json
 import pickle
 import shlex
 import subprocess
@@ -7,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import STACK, attrs_of, checksums, read
+from helpers import BIAS, SMALL, STACK, attrs_of, checksums, mintpy, phasebias, read
 from isce_stacks import gdal, needs_gdal, write_raw, write_tiff, write_xml
 from mintpy.legacy import add_attribute
 from mintpy.utils import readfile, writefile
@@ -203,3 +204,43 @@ def test_raw_bytes_are_unsigned_and_need_no_rasterio(tmp_path, monkeypatch, side
     if "rsc" in sidecar:  # as prep_isce.py adds it
         writefile.write_roipac_rsc(readfile.read_attribute(str(path)), f"{path}.rsc")
     np.testing.assert_array_equal(on_grid(path), CLASSES)
+
+
+def test_geotiffs_on_the_command_line_equal_hdf5(project, tmp_path):
+    mintpy(project, "timeseries2velocity", "truth.h5", "-o", "rate.h5")
+    mintpy(project, "generate_mask", "landCover.h5", "-m", 1, "-y", 0, 18, "-o", "land.h5")
+    maps = {
+        "--water-mask": ("land", read(project / "land.h5", "mask").astype("u1")),
+        "--land-cover": ("landCover", SMALL.cover.astype("u1")),
+        "--reference": ("rate", read(project / "rate.h5", "velocity")),
+    }
+    for name, values in maps.values():
+        larger = finer(np.pad(values, 2), 2)
+        corner = {"west": WEST - 2 * STEP, "north": NORTH + 2 * STEP}
+        geotiff(project / f"{name}.tif", larger, step=STEP / 2, **corner)
+    for kind in ("h5", "tif"):
+        flags = [f"{flag}={project / name}.{kind}" for flag, (name, _) in maps.items()]
+        common = (project, "--method", "zheng", "-o", tmp_path / kind)
+        phasebias("run", *common, flags[0])
+        phasebias("compare", *common, "--bw", 3, *flags)
+    bias = read(tmp_path / "tif" / BIAS)
+    assert bias[:, :18].any() and not bias[:, 18:].any()
+    np.testing.assert_array_equal(bias, read(tmp_path / "h5" / BIAS))
+    ours, expected = (
+        json.loads((tmp_path / kind / "compare.json").read_text())["classes"]
+        for kind in ("tif", "h5")
+    )
+    assert len(ours) > 3 and ours[0]["reference"] and ours == expected
+
+
+def test_a_rewritten_tile_of_the_water_mask_outdates_the_results(project):
+    land = np.ones((24, 16), "u1")
+    tiles = [geotiff(project / f"{x}.tif", land, west=WEST + x * STEP) for x in (0, 16)]
+    gdal("gdalbuildvrt", project / "land.vrt", *tiles)
+    command = ("run", project, "--method", "zheng", "--water-mask", project / "land.vrt")
+    phasebias(*command)
+    assert read(project / BIAS)[:, 12:, :16].any()
+    land[12:] = 0
+    geotiff(tiles[0], land)
+    phasebias(*command)
+    assert not read(project / BIAS)[:, 12:, :16].any()
