@@ -57,6 +57,9 @@ def retained_detail(earlier: Floats, later: Floats) -> float:
 def is_detrended(series: Floats, years: Floats) -> bool:
     """Whether a fitted rate was taken from most pixels of a series (date, pixel)."""
     values = series[:, np.isfinite(series).all(0)].astype(np.float64)
+    if not values.size:
+        return False
+    values -= values.mean(1, keepdims=True)  # the reference's history, which all pixels share
     values, time = values - values.mean(0), years - years.mean()
     size = np.linalg.norm(values, axis=0) * np.linalg.norm(time)
     if not size.any():

@@ -27,7 +27,7 @@ class SeriesMismatch(InputError):
     def __init__(self, cause: str, series: Series, stack: Stack) -> None:
         self.cause = cause
         if reference_of(stack) is None:  # without which MintPy does not invert
-            super().__init__(f"{cause} It must be inverted anew, but {no_reference(stack)}")
+            super().__init__(f"{cause} It must be inverted anew. {no_reference(stack)}")
             return
         recipe, folder = read_recipe(series, stack), series.path.parent
         stems = ("timeseries", "temporalCoherence", "numInvIfgram")
