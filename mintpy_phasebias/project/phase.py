@@ -100,7 +100,11 @@ def _lost_constants(frame: Stack, dataset: str, reference: tuple[int, int]) -> F
     middle = np.maximum((~np.isnan(difference)).sum(0) - 1, 0) // 2
     constants = zero_filled(np.take_along_axis(np.sort(difference, 0), middle[None], 0)[0])
     derived = valid_median(np.abs(wrap(difference - constants)).ravel()) < SAME_PHASE
-    return constants if derived else None
+    if not derived:
+        return None
+    # remove_ramp.py tilts the pair about the reference, so only there is the constant exact.
+    exact = _at_reference(frame, RAW, reference) - _at_reference(frame, dataset, reference)
+    return np.where(np.abs(exact - constants) < np.pi, exact, constants)
 
 
 def _at_reference(frame: Stack, dataset: str, reference: tuple[int, int]) -> Floats:
