@@ -126,6 +126,21 @@ def test_the_search_is_not_misled(processed, tmp_path):
     assert not open_grid(processed, None, stack).match.same_grid
 
 
+def test_a_damaged_stack_is_loaded_again_as_the_message_says(processed, tmp_path):
+    stack, command = load(processed, tmp_path), ("run", tmp_path, "--method", "zheng")
+    choose_reference(tmp_path)
+    invert(tmp_path, "-w", "no")
+    phasebias(*command)
+    expected = read(tmp_path / CORRECTED)
+    with edit(stack) as (data, _):
+        data["coherence"] = data["coherence"][:-1]
+    assert "Rename it, and repeat MintPy's load_data" in refused(*command)
+    stack.rename(tmp_path / "damaged.h5")
+    assert "REF_Y" not in attrs_of(load(processed, tmp_path))
+    phasebias(*command, "--force")
+    np.testing.assert_allclose(read(tmp_path / CORRECTED), expected, atol=1e-7)
+
+
 def test_dates_without_an_slc_are_excluded_as_the_message_says(processed, tmp_path):
     stack, slcs = load(processed, tmp_path), shutil.copytree(processed / "SLC", tmp_path / "SLC")
     template = tmp_path / "site.cfg"
