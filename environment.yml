@@ -11,6 +11,7 @@ dependencies:
   - isce2
   - gdal
   - h5py>=3.12
+  - jinja2>=3
   - rasterio>=1.3
   - scipy>=1.12
   - threadpoolctl>=3

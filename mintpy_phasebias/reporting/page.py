@@ -1,91 +1,103 @@
-"""A self-contained HTML page. Every string that goes in is escaped."""
+"""A self-contained HTML page, from the files in assets/. The templates escape every string."""
 
 from __future__ import annotations
 
 import base64
+import hashlib
 import io
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Iterable
 from importlib import resources
+from typing import Any
 
+import jinja2
+from markupsafe import Markup
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from .explorer import Explorer
 from .tables import Table, format_cell
 
 DPI = 130
-# With at most a dozen figures and this many rows a table, the page stays under 10 MB.
-MAX_FIGURE_BYTES, MAX_ROWS, OPEN_ROWS = 550_000, 400, 15
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# With a dozen figures, this many rows a table and the explorer's share, the page stays under 10 MB.
+MAX_FIGURE_BYTES, MAX_ROWS = 280_000, 400
+OPEN_ROWS = 6
+SCRIPTS = ("samples.js", "chart.js", "explorer.js")
 
 
 class Page:
+    """Collects blocks, each of which assets/blocks.html has a macro for."""
+
     def __init__(self, title: str) -> None:
         self._title = title
-        self._parts = [f"<h1>{escape(title)}</h1>"]
+        self._blocks: list[tuple[str, dict[str, Any]]] = []
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self._blocks.append((kind, content))
+
+    def verdict(self, headline: str, check: str, outcome: str, warnings: int) -> None:
+        self._add("verdict", headline=headline, check=check, outcome=outcome, warnings=warnings)
+
+    def explorer(self, explorer: Explorer) -> None:
+        self._add("explorer", view=explorer)
 
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+        self._add("heading", text=text)
 
     def paragraph(self, text: str, style: str = "") -> None:
-        self._parts.append(f'<p class="{style}">{escape(text)}</p>')
+        self._add("paragraph", text=text, style=style)
+
+    def warnings(self, texts: Iterable[str]) -> None:
+        """A text's indented last line is a command."""
+        self._add("warnings", texts=[text.partition("\n  ") for text in texts])
 
     def missing(self, what: str, command: str) -> None:
-        self._parts.append(
-            f'<p class="missing">{escape(what)} Run <code>{escape(command)}</code></p>'
-        )
+        self._add("missing", what=what, command=command)
 
     def items(self, texts: Iterable[str]) -> None:
-        self._parts.append("<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>")
+        self._add("bullets", texts=list(texts))
 
     def figure(self, figure: Figure, caption: str) -> None:
         width, height = (round(96 * inches) for inches in figure.get_size_inches())
-        self._parts.append(
-            '<figure tabindex="0"><div class="scroll"><img'
-            f' alt="{escape(caption.partition(". ")[0])}"'
-            f' width="{width}"'
-            f' height="{height}" src="data:image/webp;base64,{_encoded(figure)}"></div>'
-            f"<figcaption>{escape(caption)}</figcaption></figure>"
-        )
+        self._add("figure", image=_webp(figure), width=width, height=height, caption=caption)
 
-    def table(self, table: Table) -> None:
-        def row(cells: Sequence[object], tag: str) -> str:
-            return (
-                "<tr>"
-                + "".join(
-                    f'<{tag} class="{"text" if isinstance(kind, str) else "number"}">'
-                    f"{escape(format_cell(cell)[:500])}</{tag}>"
-                    for cell, kind in zip(cells, table.rows[0], strict=True)
-                )
-                + "</tr>"
-            )
-
-        body = "".join(row(cells, "td") for cells in table.rows[:MAX_ROWS])
-        note = table.note + " Further rows are in compare.csv." * (len(table.rows) > MAX_ROWS)
-        self._parts.append(
-            f"<details{' open' * (len(table.rows) <= OPEN_ROWS)}>"
-            f"<summary>{escape(table.title)}</summary>"
-            "<div"
-            f' class="scroll"><table><thead>{row(table.header, "th")}</thead><tbody>{body}</tbody>'
-            f'</table></div><p class="note">{escape(note)}</p></details>'
+    def table(self, table: Table, *, folded: bool = True) -> None:
+        """Only a short table that is not `folded` starts open."""
+        self._add(
+            "table",
+            content=table,
+            rows=table.rows[:MAX_ROWS],
+            opened=not folded and len(table.rows) <= OPEN_ROWS,
         )
 
     def html(self) -> str:
-        style = resources.files(__package__).joinpath("report.css").read_text()
-        return (
-            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
-            '<meta name="generator" content="mintpy_phasebias">\n'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">\n'
-            f'<link rel="icon" href="data:,"><title>{escape(self._title)}</title>\n'
-            f"<style>{style}</style></head><body><main>\n"
-            + "\n".join(self._parts)
-            + "\n</main></body></html>\n"
+        templates = jinja2.Environment(
+            loader=jinja2.FunctionLoader(_asset),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        templates.filters |= {"base64": _base64, "cell": format_cell}
+        script = "\n".join(map(_asset, SCRIPTS))
+        return templates.get_template("report.html").render(
+            title=self._title,
+            blocks=self._blocks,
+            style=Markup(_asset("report.css")),
+            script=Markup(script),
+            script_hash=hashlib.sha256(script.encode()).digest(),
         )
 
 
-def _encoded(figure: Figure) -> str:
+def _asset(name: str) -> str:
+    return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _webp(figure: Figure) -> bytes:
     """Lossless where that is small enough, and otherwise as good as fits."""
     figure.set_dpi(DPI)
     canvas = FigureCanvasAgg(figure)
@@ -98,4 +110,4 @@ def _encoded(figure: Figure) -> str:
         image.save(buffer, "WEBP", lossless=quality is None, quality=quality or 30, method=2)
         if buffer.tell() <= MAX_FIGURE_BYTES:
             break
-    return base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()

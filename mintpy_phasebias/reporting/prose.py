@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from .tables import describe_holdout
-
 # Below both, the bias is called little: in share of the scene, or in mm/yr RMS over all of it.
 LITTLE_SHARE, LITTLE_RATE = 0.05, 1.0
 ZHENG = (
@@ -92,7 +90,11 @@ def verdict(summary: dict[str, Any]) -> tuple[str, list[str]]:
         )
     else:
         findings.append("This method does not say how much error remains; --method joint does.")
-    return headline, [*findings, describe_holdout(summary["held_out"])]
+    if processing := summary.get("processing"):
+        findings.append(
+            f"{processing['words']} If that is wrong, say so with --filtered and --coherence-kind."
+        )
+    return headline, findings
 
 
 def methods_paragraph(summary: dict[str, Any], compared: bool) -> tuple[str, list[str]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import valid_mean
+from ..core.arrays import Bools, valid_mean
 from ..core.boxes import Box
 from ..core.dates import days_since_first
 from ..errors import InputError
@@ -24,9 +25,10 @@ from ..options.declarations import Options
 from ..reporting import estimate_figures as figures
 from ..reporting import prose
 from ..reporting.comparison_figures import comparison_figures
+from ..reporting.explorer import FLAGS, read_explorer
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
-from ..reporting.tables import Table, tables
+from ..reporting.tables import Table, describe_holdout, tables
 from .compare.velocities import KINDS, velocity_file
 from .estimate.summary import read_summary
 
@@ -76,36 +78,43 @@ class _Report:
     def build(self) -> str:
         page, summary = self.page, self.summary
         if summary:
-            headline, findings = prose.verdict(summary)
-            page.paragraph(headline, "verdict")
-            page.items(findings)
-            for warning in summary["warnings"]:
-                page.paragraph(f"Warning: {warning}", "warning")
-            if (
-                self.stack
-                and self.stack.exists()
-                and hdf5.stamp(self.stack) != summary["stack_stamp"]
-            ):
-                page.paragraph(
-                    "Warning: The stack has been changed or copied since this estimate. To be"
-                    f" sure that it still holds, run: {self._command('run')}",
-                    "warning",
-                )
+            self._opening(summary)
+        else:
+            page.missing(
+                "There is no estimate of the bias yet, and so no verdict.", self._command("run")
+            )
+        self._bandwidths()
+        if summary:
+            self._estimate(summary)
+        self._mask()
+        if summary:
             page.heading("Network")
             page.figure(
                 figures.network_figure(summary["network"]),
                 f"The pairs. nl = {summary['options']['nl']}: {summary['nl_reason']}.",
             )
-        else:
-            page.missing(
-                "There is no estimate of the bias yet, and so no verdict.", self._command("run")
-            )
-        self._mask()
-        self._bandwidths()
-        if summary:
-            self._estimate(summary)
             self._provenance(summary)
         return page.html()
+
+    def _opening(self, summary: dict[str, Any]) -> None:
+        page, warnings = self.page, list(summary["warnings"])
+        if self.stack and self.stack.exists() and hdf5.stamp(self.stack) != summary["stack_stamp"]:
+            warnings.append(
+                "The stack has been changed or copied since this estimate. To be sure that it"
+                f" still holds, run:\n  {self._command('run')}"
+            )
+        headline, findings = prose.verdict(summary)
+        page.verdict(headline, describe_holdout(summary["held_out"]), "", len(warnings))
+        if self._corrected_from(summary):
+            geometry = self.stack and self.stack.with_name("geometryRadar.h5")
+            page.explorer(read_explorer(self.folder, geometry, next(iter(self._pixels), None)))
+        else:
+            page.missing(
+                "The series has not been corrected with this estimate.", self._command("correct")
+            )
+        page.heading("Findings")
+        page.items(findings)
+        page.warnings(warnings)
 
     def _have(self, *files: str, like: dict[str, str] | None = None) -> bool:
         records = [provenance.read_record(self.folder / name) for name in files]
@@ -167,21 +176,20 @@ class _Report:
             page.table(table)
         return None
 
+    @cached_property
+    def _flags(self) -> dict[str, Bools]:
+        return {name: self._map(names.QUALITY, name).values > 0 for name in FLAGS}
+
+    def _rate(self, name: str) -> Map:
+        return self._map(names.VELOCITY_BIAS, name).where(self._flags["estimated"], 1e3)
+
     def _estimate(self, summary: dict[str, Any]) -> None:
-        page = self.page
-        flags = {
-            name: self._map(names.QUALITY, name).values > 0
-            for name in ("estimated", "significant", "extrapolated", "cyclesReliable")
-        }
-        velocity, std = (
-            self._map(names.VELOCITY_BIAS, name).where(flags["estimated"], 1e3)
-            for name in ("velocity", "velocityStd")
-        )
+        page, flags, pixels = self.page, self._flags, self._pixels
+        velocity, std = self._rate("velocity"), self._rate("velocityStd")
         biased = flags["significant"]
         state = np.select(
             [~flags["cyclesReliable"], biased & flags["extrapolated"], biased], [3, 2, 1]
         )
-        pixels = self._pixels(velocity, biased & flags["cyclesReliable"])
         page.heading("Bias and uncertainty")
         page.figure(
             figures.bias_figure(
@@ -191,15 +199,10 @@ class _Report:
             " faded' means"
             f" that the longest pairs still have a bias. {MAP_KEY}",
         )
+        if pixels and self._corrected_from(summary):
+            self._series(pixels)
         page.heading("Decay of the bias")
         self._decay(summary, velocity.step, biased)
-        page.heading("Time series")
-        if not self._corrected_from(summary):
-            page.missing(
-                "The series has not been corrected with this estimate.", self._command("correct")
-            )
-        elif pixels:
-            self._series(pixels)
 
     def _decay(self, summary: dict[str, Any], step: int, biased: np.ndarray) -> None:
         raster, network = open_raster(self.folder / names.WRATIO, ("wratio",)), summary["network"]
@@ -217,9 +220,11 @@ class _Report:
             "The weight w of the bias in the kept pairs, over the biased pixels.",
         )
 
-    def _pixels(self, velocity: Map, biased: np.ndarray) -> Sequence[tuple[int, int]]:
+    @cached_property
+    def _pixels(self) -> Sequence[tuple[int, int]]:
         """The user's, or a strong bias of each sign, a typical one, and a pixel without."""
-        chosen = self.options.pixels
+        chosen, velocity = self.options.pixels, self._rate("velocity")
+        biased = self._flags["significant"] & self._flags["cyclesReliable"]
         if chosen:
             for y, x in chosen:
                 if y >= velocity.shape[0] or x >= velocity.shape[1]:

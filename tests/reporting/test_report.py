@@ -3,18 +3,14 @@
 import shutil
 from dataclasses import replace
 
-import pytest
 from helpers import SMALL, phasebias, refused, simulate
 
 from mintpy_phasebias import report
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-HOSTILE = "<img src=x onerror=alert(1)> & $\\frac$"
+HOSTILE = "<img src=x onerror=alert(1)> & {{ 7 * 7 }} $\\frac$"
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on the PATH")
-def test_opens_offline_with_every_figure(finished, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
+def test_opens_offline_with_every_figure(finished, tmp_path, visit):
     folder = shutil.copytree(finished, tmp_path / HOSTILE)
     (folder / "names.txt").write_text(f"3 {HOSTILE}\n")
     phasebias(
@@ -30,24 +26,16 @@ def test_opens_offline_with_every_figure(finished, tmp_path):
         "zheng",
     )
     path = report(folder)
-    problems, requests = [], []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM)
-        page = browser.new_page(viewport={"width": 390, "height": 800})
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("pageerror", problems.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(path.as_uri())
-        assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 400)")
-            == [True] * 10
-        )
-        assert page.inner_text("h1") == f"Phase bias in {HOSTILE}"
-        assert HOSTILE in page.locator("td").all_text_contents()
-        assert page.inner_text("main > p").startswith("Phase bias affects")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
-        browser.close()
-    assert problems == [] and len([url for url in requests if not url.startswith("data:")]) == 1
+    page = visit(path, viewport={"width": 390, "height": 800})
+    widths = page.evaluate("[...document.querySelectorAll('.plot img')].map(x => x.naturalWidth)")
+    assert len(widths) == 10 and min(widths) > 400
+    assert page.inner_text("h1") == f"Phase bias in {HOSTILE}"
+    assert HOSTILE in page.locator("td").all_text_contents()
+    assert page.inner_text("h1 + *").startswith("Phase bias affects")
+    assert page.get_attribute(".verdict + *", "id") == "explorer"
+    assert "The phase is not filtered" in page.inner_text("ul")
+    assert page.locator("tr:visible").count() < 10 < page.locator("tr").count()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert path.stat().st_size < 10 * 2**20
 
 

@@ -11,17 +11,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import CORRECTED, SMALL, STACK, attrs_of, edit, mintpy, phasebias, read
+from helpers import CORRECTED, SMALL, attrs_of, mintpy, phasebias, read
 from mintpy_commands import MOVE_SERIES, SERIES, do
-
-from mintpy_phasebias.io.simulated import write_hdf5
+from projections import to_radar_coordinates
 
 VELOCITY = "velocityBiasCorrected.h5"
 MANUAL = (Path(__file__).parents[2] / "docs/correct.md").read_text(encoding="utf-8")
 GEOCODED, RADAR, KMZ, GDAL = re.findall(
     r"```\n(.+?)```", MANUAL.partition("## Export")[2].partition("\n## ")[0], re.DOTALL
 )
-GRID = ("X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP", "X_UNIT", "Y_UNIT", "REF_LAT", "REF_LON", "EPSG")
 
 
 @pytest.mark.parametrize(
@@ -70,25 +68,6 @@ def test_the_last_lines_name_the_files_and_a_velocity_that_does_not_match(projec
     mintpy(project, "timeseries2velocity", CORRECTED)
     assert "save_qgis" not in phasebias("correct", project)
     assert "earlier correction" in phasebias("run", project, "--method", "zheng")
-
-
-def to_radar_coordinates(folder):
-    """The same pixels, with a lookup table in place of the grid."""
-    grid = attrs_of(folder / STACK)
-    y, x = np.indices(SMALL.shape) + 0.5
-    for path in [*folder.glob("*.h5"), *folder.glob("inputs/*.h5")]:
-        with h5py.File(path, "r+") as file:
-            for key in set(GRID) & set(file.attrs):
-                del file.attrs[key]
-    with edit(folder / "inputs/geometryGeo.h5") as (data, attrs):
-        write_hdf5(
-            folder / "inputs/geometryRadar.h5",
-            attrs,
-            latitude=(float(grid["Y_FIRST"]) + y * float(grid["Y_STEP"])).astype("f4"),
-            longitude=(float(grid["X_FIRST"]) + x * float(grid["X_STEP"])).astype("f4"),
-            **data,
-        )
-    (folder / "inputs/geometryGeo.h5").unlink()
 
 
 def run_shell(folder, commands):
