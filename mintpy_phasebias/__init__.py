@@ -13,6 +13,7 @@ from .api import (
     fix_unwrap,
     form_pairs,
     link,
+    load_licsar,
     report,
     run,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "fix_unwrap",
     "form_pairs",
     "link",
+    "load_licsar",
     "read_options",
     "report",
     "run",

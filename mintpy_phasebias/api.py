@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .errors import InputError
 from .io import names
 from .options import parsers
 from .options.declarations import Options, StrPath
@@ -16,6 +17,13 @@ from .options.declarations import Options, StrPath
 
 def _optional(path: StrPath | None) -> Path | None:
     return None if path is None else parsers.path(path)
+
+
+def _count(value: object, flag: str) -> int:
+    try:
+        return int(parsers.number(1, whole=True)(value))
+    except ValueError as error:
+        raise InputError(f"{flag} is {value!r}, but must be {error}.") from None
 
 
 def _steps(stack: StrPath, options: Options | None, result: str, *steps: str) -> Path:
@@ -122,3 +130,26 @@ def link(
 
     grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
     return link_phases(grid, parsers.path(output), options or Options(), method, reference_pixel)
+
+
+def load_licsar(
+    folder: StrPath,
+    project: StrPath,
+    *,
+    bbox: Sequence[float] | None = None,
+    bw: int = 4,
+    bad_pairs: Sequence[StrPath] | None = None,
+    force: bool = False,
+) -> Path:
+    """Make a MintPy project from LiCSAR's GEOC or LiCSBAS's GEOCmlN. Returns the new stack.
+
+    `bbox` is south, north, west and east in degrees. Pairs beyond con-`bw` are loaded but dropped.
+    `bad_pairs` are lists of pairs to leave out, or LiCSBAS's TS folders; None looks for those.
+    """
+    from .steps.load_licsar import Choices, load_frame
+
+    if isinstance(bad_pairs, str | Path):
+        bad_pairs = [bad_pairs]
+    lists = None if bad_pairs is None else [parsers.path(path) for path in bad_pairs]
+    choices = Choices(bbox, _count(bw, "--bw"), lists, force)
+    return load_frame(parsers.path(folder), parsers.path(project), choices)

@@ -11,6 +11,7 @@ from typing import Any
 from .. import api
 from ..errors import InputError
 from ..io.template import read_options
+from ..options import parsers
 from ..options.declarations import DECLARATIONS, is_auto
 
 STEPS = {
@@ -28,6 +29,8 @@ def execute(arguments: argparse.Namespace) -> None:
         from .demo import run_demo
 
         return run_demo(Path(arguments.folder), with_slcs=arguments.with_slcs)
+    if command == "load-licsar":
+        return _load_licsar(arguments)
     # The block driver spreads the work; BLAS threads would only start up and contend.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if getattr(arguments, "unwrap", None) == "any" and command == "form-pairs":
@@ -71,6 +74,18 @@ def execute(arguments: argparse.Namespace) -> None:
             reference_pixel=arguments.ref_yx,
         )
     return None
+
+
+def _load_licsar(arguments: argparse.Namespace) -> None:
+    lists = arguments.bad_pairs
+    api.load_licsar(
+        arguments.folder,
+        arguments.output,
+        bbox=arguments.bbox,
+        bw=arguments.bandwidth,
+        bad_pairs=lists and [path for path in lists if parsers.word(path) not in parsers.NO],
+        force=arguments.replace,
+    )
 
 
 def read_flags(arguments: argparse.Namespace) -> dict[str, Any]:

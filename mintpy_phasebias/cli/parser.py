@@ -8,6 +8,7 @@ from typing import Any
 from ..options import parsers
 from ..options.declarations import DECLARATIONS
 from ..version import __version__
+from .processor_flags import add_licsar_arguments
 
 STACK = "inputs/ifgramStack.h5"
 _COMMON = ("input", "loops", "bandwidth", "output", "compute")
@@ -80,6 +81,11 @@ COMMANDS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
         "Build a phase-linked reference series from coregistered ISCE2 SLCs.",
         ("compute",),
         (f"merged/SLC --like {STACK} --method emi -o linked.h5",),
+    ),
+    "load-licsar": (
+        "Make a MintPy project from LiCSAR's GEOC or LiCSBAS's GEOCmlN folder.",
+        (),
+        ("GEOC -o mintpy --bbox 38.4 38.8 27.1 27.7", "GEOCml10 -o mintpy"),
     ),
 }
 
@@ -158,6 +164,8 @@ def _add_own_arguments(name: str, command: argparse.ArgumentParser) -> None:
         add_option(command, "ram")
     elif name in ("form-pairs", "link"):
         _add_slc_arguments(name, command)
+    elif name == "load-licsar":
+        add_licsar_arguments(command)
     elif name != "app":
         add(
             "stack",

@@ -1,0 +1,1 @@
+"""LiCSAR's products, as published (GEOC) or as LiCSBAS converts them (GEOCmlN)."""

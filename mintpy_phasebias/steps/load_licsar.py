@@ -1,0 +1,202 @@
+"""The load-licsar command: a MintPy project from a LiCSAR frame."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import math
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..core.boxes import Box
+from ..core.dates import days_since_first
+from ..core.network import Network
+from ..errors import InputError
+from ..io import hdf5
+from ..io.folder import locked, replacing, set_aside
+from ..io.licsar import tables, template
+from ..io.licsar.geometry import read_geometry
+from ..io.licsar.grid import Grid
+from ..io.licsar.layouts import Converted, Frame, open_frame
+from ..io.licsar.writer import StackWriter
+from ..io.shell import shell
+
+log = logging.getLogger(__name__)
+STACK, GEOMETRY = "inputs/ifgramStack.h5", "inputs/geometryGeo.h5"
+PROGRESS_EVERY = 100
+
+
+@dataclass(frozen=True)
+class Choices:
+    """`bad_pairs` is None to look for LiCSBAS's lists, and empty to use none."""
+
+    bbox: Sequence[float] | None
+    bw: int
+    bad_pairs: Sequence[Path] | None
+    force: bool
+
+    @property
+    def flags(self) -> list[object]:
+        flags: list[object] = ["--bw", self.bw]
+        if self.bbox is not None:
+            flags += ["--bbox", *self.bbox]
+        if self.bad_pairs is not None:
+            flags += ["--bad-pairs", *self.bad_pairs] + ["no"] * (not self.bad_pairs)
+        return flags
+
+
+def load_frame(folder: Path, project: Path, choices: Choices) -> Path:
+    frame = open_frame(folder)
+    box = Box.whole(frame.grid.shape) if choices.bbox is None else frame.grid.box_of(choices.bbox)
+    grid, pairs = frame.grid.cut(box), _wanted_pairs(frame, choices.bad_pairs)
+    layers, attrs = read_geometry(frame, box)
+    attrs[template.SOURCE] = str(folder)
+    attrs[template.COMMAND] = shell(
+        "phasebias", "load-licsar", folder, "-o", project, *choices.flags
+    )
+    with locked(project):
+        earlier, in_the_way = _earlier_load(project, grid, choices.force)
+        with replacing(project / STACK) as stack, replacing(project / GEOMETRY) as geometry:
+            _require_room(project, (2 * len(pairs) + len(layers)) * 4 * math.prod(grid.shape))
+            with h5py.File(stack, "w") as file:
+                writer = StackWriter(file, grid.shape)
+                merit = _copy_pairs(frame, box, _network(pairs), choices.bw, writer)
+                network = _network(writer.pairs)
+                kept = (network.level <= choices.bw) | network.tree
+                baselines, complete = _baselines(frame, network)
+                writer.finish(attrs | _reference(grid, merit, earlier), kept, baselines)
+            with h5py.File(geometry, "w") as file:
+                file.attrs.update(attrs | {"FILE_TYPE": "geometry"})
+                for name, values in layers.items():
+                    file.create_dataset(name, data=values, chunks=True, compression="lzf")
+            for path in in_the_way:
+                set_aside(path, project, "is not an earlier load of this area")
+        _write_template(project, network, kept, choices.bw, complete and "incidenceAngle" in layers)
+    log.info(
+        "Wrote %d of %d pairs, %s, to %s. %d long pairs stay out of the inversion. Next:\n  %s",
+        len(network),
+        len(frame.pairs),
+        grid,
+        project / STACK,
+        (~kept).sum(),
+        shell("phasebias", "app", project / template.NAME, "--dir", project),
+    )
+    return project / STACK
+
+
+def _wanted_pairs(frame: Frame, named: Sequence[Path] | None) -> list[str]:
+    """Bad pairs are not loaded at all, because a dropped pair would still close loops."""
+    if named is None:
+        lists = tables.find_bad_lists(frame.folder, isinstance(frame, Converted))
+    else:
+        lists = [path for given in named for path in tables.named_bad_lists(given)]
+    pairs = frame.pairs
+    for path in lists:
+        if bad := sorted(tables.read_bad_pairs(path).intersection(pairs)):
+            log.warning("Skipping %d pair(s) that %s lists: %s.", len(bad), path, _some(bad))
+            pairs = sorted(set(pairs).difference(bad))
+    if not pairs:
+        raise InputError(f"Every pair in {frame.folder} is listed as bad. Give --bad-pairs no.")
+    return pairs
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+
+
+def _network(pairs: Sequence[str]) -> Network:
+    dates, ends = np.unique([pair.split("_") for pair in pairs], return_inverse=True)
+    first, second = ends.reshape(-1, 2).T
+    names = tuple(dates.tolist())
+    return Network(names, days_since_first(names), first, second, np.ones(len(pairs), bool))
+
+
+def _earlier_load(project: Path, grid: Grid, force: bool) -> tuple[hdf5.Attrs, list[Path]]:
+    """The attributes of the stack that is loaded anew, and the files that are something else."""
+    earlier, in_the_way = {}, []
+    for path in project / GEOMETRY, project / STACK:
+        attrs: hdf5.Attrs = {}
+        with suppress(InputError), hdf5.reading(path) as file:
+            attrs = hdf5.attributes(file)
+        if template.SOURCE in attrs and grid.attributes.items() <= attrs.items():
+            earlier = attrs
+        elif path.exists():
+            in_the_way.append(path)
+    if in_the_way and not force:
+        raise InputError(
+            f"{in_the_way[-1]} exists, and is not an earlier load of this area. Choose another"
+            " folder with -o, or add --force to move it to phaseBiasBackup/."
+        )
+    return earlier, in_the_way
+
+
+def _require_room(project: Path, size: int) -> None:
+    """HDF5 does not recover from a failed write."""
+    if shutil.disk_usage(project / "inputs").free < size:
+        log.warning("The project needs %.1f GB; --bbox would load less.", size / 1e9)
+        raise OSError(errno.ENOSPC, "")
+
+
+def _copy_pairs(frame: Frame, box: Box, network: Network, bw: int, writer: StackWriter) -> Floats:
+    """Returns each pixel's merit as the reference: short pairs, then long ones, then coherence."""
+    merit = np.zeros(box.shape)
+    for count, (name, level) in enumerate(zip(network.names, network.level, strict=True), 1):
+        try:
+            phase, coherence = frame.pair(name, box)
+        except InputError as problem:
+            log.warning("Skipping the pair %s: %s", name, problem)
+            continue
+        writer.add(name, phase, coherence)
+        merit += (phase != 0) * (coherence / len(network) + (len(network) if level <= bw else 1))
+        if count % PROGRESS_EVERY == 0:
+            log.info("Read %d of %d pairs ...", count, len(network))
+    if not writer.pairs:
+        raise InputError(f"No pair in {frame.folder} could be loaded. See the warnings for why.")
+    return merit
+
+
+def _reference(grid: Grid, merit: Floats, earlier: hdf5.Attrs) -> hdf5.Attrs:
+    y, x = hdf5.reference_pixel(earlier) or divmod(int(merit.argmax()), grid.shape[1])
+    lat, lon = grid.centre(y, x)
+    log.info("The reference pixel is y %d, x %d, at %.5f, %.5f.", y, x, lat, lon)
+    return {"REF_Y": str(y), "REF_X": str(x), "REF_LAT": f"{lat:.8f}", "REF_LON": f"{lon:.8f}"}
+
+
+def _baselines(frame: Frame, network: Network) -> tuple[Floats, bool]:
+    """Metres for each pair, and whether all are known."""
+    path = frame.beside("baselines") or frame.folder / "baselines"
+    known = tables.read_baselines(path)
+    if unknown := [date for date in network.dates if date not in known]:
+        log.warning(
+            "%s %s. Unknown baselines are 0, so do not estimate the DEM error.",
+            path,
+            f"lacks {_some(unknown)}" if known else "is missing, empty or LiCSBAS's dummy",
+        )
+    by_date = np.array([known.get(date, 0.0) for date in network.dates])
+    return network.difference(by_date), not unknown
+
+
+def _write_template(
+    project: Path, network: Network, kept: Bools, bw: int, has_geometry: bool
+) -> None:
+    line = f"mintpy.network.connNumMax = {bw}"
+    if bridges := network.select(kept & (network.level > bw)).names:
+        log.info("Keeping %s too, to join parts of the network.", _some(bridges))
+        line = f"mintpy.network.referenceFile = {template.KEPT_PAIRS}"
+    # An earlier template may name this list.
+    if bridges or (project / template.KEPT_PAIRS).exists():
+        with replacing(project / template.KEPT_PAIRS) as partial:
+            partial.write_text("".join(f"{name}\n" for name in network.select(kept).names))
+    path = project / template.NAME
+    if not path.exists():
+        with replacing(path) as partial:
+            partial.write_text(template.starting_template(line, has_geometry))
+    elif "".join(line.split()) not in "".join(path.read_text(errors="replace").split()):
+        log.warning("%s is left as it is. To invert the pairs kept now, set: %s", path, line)
