@@ -14,6 +14,7 @@ from .api import (
     form_pairs,
     link,
     load_licsar,
+    order,
     report,
     run,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "form_pairs",
     "link",
     "load_licsar",
+    "order",
     "read_options",
     "report",
     "run",

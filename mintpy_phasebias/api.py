@@ -132,6 +132,40 @@ def link(
     return link_phases(grid, parsers.path(output), options or Options(), method, reference_pixel)
 
 
+def order(
+    stack: StrPath,
+    processor: str,
+    output: StrPath,
+    options: Options | None = None,
+    *,
+    count: int | None = None,
+    pairs: StrPath | None = None,
+    source: StrPath | None = None,
+    frames: Sequence[int] = (),
+    template: StrPath | None = None,
+) -> dict[str, Any]:
+    """Write what a processor runs to form further pairs, into a new folder. Submits nothing.
+
+    `processor` is topsstack, hyp3, aria, licsar or gmtsar, `source` is its folder, and `frames`
+    are ARIA's. The pairs are the `count` best, by default ten, or those in the file `pairs`.
+    `template` is the project's, for the next steps; read its options with `read_options`.
+    Returns the `pairs`, `files`, `credits`, `template_lines` and `next_steps`.
+    """
+    from .steps.order.step import order_pairs
+
+    return order_pairs(
+        parsers.path(stack),
+        parsers.word(processor),
+        parsers.path(output),
+        options or Options(),
+        count=None if count is None else _count(count, "--count"),
+        listed=_optional(pairs),
+        source=_optional(source),
+        frames=[int(frame) for frame in frames],
+        template=_optional(template),
+    )
+
+
 def load_licsar(
     folder: StrPath,
     project: StrPath,

@@ -50,6 +50,19 @@ def execute(arguments: argparse.Namespace) -> None:
         from ..reporting.terminal import comparison_text
 
         print(comparison_text(api.compare(_stack(arguments), options)))
+    elif command == "order":
+        ordered = api.order(
+            _stack(arguments),
+            arguments.processor,
+            arguments.output,
+            options,
+            count=arguments.count,
+            pairs=arguments.pairs,
+            source=arguments.source,
+            frames=arguments.frames,
+            template=getattr(arguments, "template", None),
+        )
+        print(ordered["next_steps"], end="")
     elif command == "report":
         print(api.report(arguments.folder, options))
     elif command == "fix-unwrap":

@@ -8,7 +8,7 @@ from typing import Any
 from ..options import parsers
 from ..options.declarations import DECLARATIONS
 from ..version import __version__
-from .processor_flags import add_licsar_arguments
+from .processor_flags import add_licsar_arguments, add_order_arguments
 
 STACK = "inputs/ifgramStack.h5"
 _COMMON = ("input", "loops", "bandwidth", "output", "compute")
@@ -33,6 +33,15 @@ COMMANDS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
         "Say what the network supports and which pairs would help most. Writes nothing.",
         ("input", "loops", "bandwidth"),
         (STACK, f"{STACK} > pairs.txt"),
+    ),
+    "order": (
+        "Write what your processor runs to form the pairs that would help most. Submits nothing.",
+        ("input", "loops", "bandwidth"),
+        (
+            f"{STACK} --for topsstack --from .. -o longPairs",
+            f"{STACK} --for hyp3 --count 20 --from ../hyp3 -o longPairs",
+            f"{STACK} --for gmtsar --pairs pairs.txt --from .. -o longPairs",
+        ),
     ),
     "closure": (
         "Write sequential and cumulative closure phases per connection level.",
@@ -184,6 +193,8 @@ def _add_own_arguments(name: str, command: argparse.ArgumentParser) -> None:
         )
     if name == "check":
         add("--json", action="store_true", default=False, help="Print JSON, for scripts.")
+    if name == "order":
+        add_order_arguments(command)
     if name == "fix-unwrap":
         add(
             "-d",

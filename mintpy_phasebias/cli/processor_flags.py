@@ -4,6 +4,45 @@ from __future__ import annotations
 
 import argparse
 
+from ..io.orders import PROCESSORS
+
+
+def add_order_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--for",
+        dest="processor",
+        required=True,
+        type=str.lower,
+        choices=PROCESSORS,
+        help="The processor that made the stack's pairs.",
+    )
+    add("-o", "--output", required=True, metavar="DIR", help="A new folder for the order.")
+    add("--count", type=int, default=None, metavar="N", help="Plan N pairs. Default: 10.")
+    add(
+        "--pairs",
+        default=None,
+        metavar="FILE",
+        help="Order the YYYYMMDD_YYYYMMDD pairs in this file instead.",
+    )
+    add(
+        "--from",
+        dest="source",
+        default=None,
+        metavar="DIR",
+        help="The processor's work folder or products, which are only read."
+        " Default: where the project's mintpy.load keys point.",
+    )
+    add(
+        "--frame",
+        dest="frames",
+        nargs="+",
+        type=int,
+        default=(),
+        metavar="ID",
+        help="ARIA's frame IDs. Default: those that the products record.",
+    )
+
 
 def add_licsar_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument

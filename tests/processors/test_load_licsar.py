@@ -271,8 +271,8 @@ def test_a_long_pair_is_kept_where_nothing_else_joins_the_network(tmp_path):
     load(write_geocml(pairs, tmp_path / "GEOCml1"))
     kept = read(out / STACK, "dropIfgram")
     assert kept.sum() == 6 and len(kept) == 7
-    mintpy(out, "modify_network", STACK, "--reset")
-    mintpy(out, "modify_network", STACK, "-t", "LiCSAR.cfg")
+    mintpy(out, "modify_network", STACK, "--noaux", "--reset")
+    mintpy(out, "modify_network", STACK, "--noaux", "-t", "LiCSAR.cfg")
     np.testing.assert_array_equal(read(out / STACK, "dropIfgram"), kept)
 
 

@@ -1,0 +1,27 @@
+"""LiCSAR reads the bare list of pairs, and would take dates in a comment for more."""
+
+from __future__ import annotations
+
+from ..licsar.template import COMMAND
+from ..shell import shell
+from .base import PAIR_LIST, Order, Request, step
+
+
+def prepare(request: Request) -> Order:
+    pairs = request.folder / PAIR_LIST
+    load = shell("phasebias", "load-licsar", request.source or "GEOC", "-o", request.project)
+    return Order(
+        {},
+        [
+            step(
+                "Download those that LiCSAR's portal has. For the others, send the list to whoever"
+                " runs LiCSAR for the frame, or form them in its folder and geocode them as usual:",
+                shell("LiCSAR_03_mk_ifgs.py", "-d", ".", "-i", pairs),
+                shell("LiCSAR_04_unwrap.py", "-d", ".", "-l", pairs),
+            ),
+            step(
+                "Put them in GEOC, convert them as before if you load GEOCmlN, and load again:",
+                request.attrs.get(COMMAND, load),
+            ),
+        ],
+    )

@@ -1,0 +1,1 @@
+"""The order command: further pairs, in the form that the user's processor takes."""
