@@ -10,6 +10,7 @@ nav:
   - Install: index.md
   - Correct your project: correct.md
   - Choose pairs and a method: methods.md
+  - Get long pairs from your processor: processors.md
   - Compare and read the report: report.md
   - Work from SLCs: slc.md
   - Large stacks: performance.md

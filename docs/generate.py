@@ -46,6 +46,8 @@ FILES_FOOTER = f"""
 | `timeseries.h5`, `timeseriesBwN.h5`, `timeseriesExcluded.h5` | A new inversion, if the project has no series, `--bw` names another network, or `--exclude` a kept pair. |
 | `closurePhase/unwrapped.h5` | The closure phases that `--unwrap` unwrapped in space. |
 | `ifgramStackLong.h5` | The wrapped long pairs that `--slc` formed. |
+| `inputs/`, `LiCSAR.cfg` | The project that [`load-licsar`](processors.md#licsar) makes. The stack's `LICSAR_DIR` and `LICSAR_COMMAND` say from what, and how to load it again. |
+| `pairs.txt`, `templateLines.cfg`, `nextSteps.txt` | An [order](processors.md), in a folder of its own with the processor's files. |
 | `phaseBiasBackup/` | Files that were in the way: another program's, an earlier comparison's, or the app's from before the correction was turned on or off. |
 | `.phasebias/` | The finished blocks of an interrupted run. It is safe to delete. |
 
