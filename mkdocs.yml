@@ -2,6 +2,8 @@ site_name: mintpy_phasebias
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - tables.css
 exclude_docs: "*.py"
 validation:
   anchors: warn
