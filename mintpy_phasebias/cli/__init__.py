@@ -21,7 +21,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     from .parser import build_parser
 
     arguments = build_parser().parse_args(argv)
-    return _guarded(lambda: execute(arguments), quiet=arguments.command == "check")
+    return _guarded(
+        lambda: execute(arguments),
+        quiet=arguments.command == "check",
+        resumes=arguments.command not in ("check", "order", "load-licsar"),
+    )
 
 
 def app_main(argv: Sequence[str] | None = None) -> int:
@@ -31,7 +35,7 @@ def app_main(argv: Sequence[str] | None = None) -> int:
     return _guarded(lambda: execute(list(sys.argv[1:] if argv is None else argv)))
 
 
-def _guarded(command: Callable[[], None], quiet: bool = False) -> int:
+def _guarded(command: Callable[[], None], quiet: bool = False, resumes: bool = True) -> int:
     with _logging_to_terminal(quiet), _interrupts_kept():
         try:
             command()
@@ -54,9 +58,8 @@ def _guarded(command: Callable[[], None], quiet: bool = False) -> int:
             )
             return 2
         except KeyboardInterrupt:
-            print(
-                "Interrupted. The same command continues from the finished blocks.", file=sys.stderr
-            )
+            advice = " The same command continues from the finished blocks." * resumes
+            print(f"Interrupted.{advice}", file=sys.stderr)
             return 130
     return 0
 

@@ -342,6 +342,21 @@ def test_what_is_no_frame_is_refused_and_leaves_no_file(tmp_path, monkeypatch):
     assert not checksums(out)
 
 
+def test_an_interrupted_load_leaves_the_earlier_one(tmp_path, monkeypatch):
+    frame, out = write_geocml(few(), tmp_path / "GEOCml1"), tmp_path / "out"
+    load(frame)
+    before, read_pair = checksums(out), layouts.Frame.pair
+
+    def interrupted(self, name, box):
+        if name == self.pairs[3]:
+            raise KeyboardInterrupt
+        return read_pair(self, name, box)
+
+    monkeypatch.setattr(layouts.Frame, "pair", interrupted)
+    assert phasebias("load-licsar", frame, "-o", out, status=130) == "Interrupted.\n"
+    assert checksums(out) == before
+
+
 def test_memory_does_not_grow_with_the_pairs(tmp_path):
     peaks = []
     for name, levels in ("warm", (1,)), ("few", (1,)), ("many", range(1, 7)):
