@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import STACK, read
+from helpers import STACK, attrs_of, phasebias, read
 
 NORTH, WEST, STEP = 38.6, 27.3, 0.001
 # To a descending satellite: 39 degrees from the zenith, and 13 degrees south of east.
@@ -88,3 +88,16 @@ def write_geocml(pairs, folder, n=1):
         f"post_lat: {-n * STEP} decimal degrees\npost_lon: {n * STEP} decimal degrees\n"
     )
     return folder
+
+
+GEOMETRY = "inputs/geometryGeo.h5"
+WRITERS = {"GEOC": write_geoc, "GEOCml1": write_geocml}
+both_layouts = pytest.mark.parametrize("layout", WRITERS)
+
+
+def load(frame, *flags):
+    return phasebias("load-licsar", frame, "-o", frame.parent / "out", *flags)
+
+
+def corner(path):
+    return [float(attrs_of(path)[key]) for key in ("Y_FIRST", "X_FIRST", "Y_STEP", "X_STEP")]
