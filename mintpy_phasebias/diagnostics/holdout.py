@@ -1,18 +1,50 @@
-"""A check without truth: do pairs that were hidden from the estimate fit better afterwards?"""
+"""A check without truth: do pairs that were hidden from the estimate still ask for a drift?"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints, flat, valid_mean, valid_median, wrap, zero_filled
+from ..core.arrays import (
+    DAYS_PER_YEAR,
+    Bools,
+    Floats,
+    Ints,
+    flat,
+    valid_mean,
+    valid_median,
+    wrap,
+    zero_filled,
+)
 from ..core.mintpy_inversion import UserInversion
 from ..core.network import Network
 from ..core.observations import Observations
-from ..estimators.base import Estimator
+from ..estimators.base import FADED_DAYS, Estimator
+from .coherent import in_order, is_coherent
+from .drift import Drift, measure_drift
 
-LONGEST_SHARE, EVERY = 0.8, 3
+EVERY, WANTED_PAIRS = 3, 9
+# Pairs of three months have lost most of their bias; shorter ones cannot judge a correction.
+LONG_DAYS = 84
+LONGEST_SHARE = 0.8
+# A drift that changes by less than this share has not changed in a way that matters.
+MIN_CHANGE = 0.1
+MIN_PIXELS = 30
+HELPS, HARMS, CANNOT_TELL = "helps", "harms", "cannot tell"
+
+
+class Residuals(NamedTuple):
+    """Of some pairs, (pair, y, x), in radians; NaN where a pixel has no series.
+
+    `misfit` is the pair less the uncorrected series, and `gain` what the correction adds to that.
+    `own` is the bias that the method expects in the pair itself.
+    """
+
+    misfit: Floats
+    gain: Floats
+    own: Floats
 
 
 @dataclass(frozen=True)
@@ -23,50 +55,106 @@ class Misfit:
     mean: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Holdout:
+    """`share` of the pixels with a series are coherent enough to count. `drifts`, before and
+    after, is None if those or the pairs are too few. `reason` says why the check cannot tell."""
+
     pairs: int
     days: float
     before: Misfit
     after: Misfit
+    share: float
+    drifts: tuple[Drift, Drift] | None
+    verdict: str
+    reason: str | None
 
 
-def held_out_pairs(network: Network) -> Ints:
-    """Every third of the longest pairs, leaving out those that the network cannot do without."""
+class HiddenPairs:
+    """Every third of the long pairs, or else of the longest, that the network can do without."""
+
+    def __init__(self, network: Network) -> None:
+        self._pairs = in_order(network, _longest_spare(network))
+        self._hidden = np.arange(len(self._pairs)) % EVERY == 1
+        self.network = network.select(self._pairs[self._hidden])
+
+    def residuals(
+        self, estimator: Estimator, inversion: UserInversion, window: Observations, usable: Bools
+    ) -> Residuals:
+        """Invert and correct the window without the hidden pairs."""
+        phase = window.phase.copy()
+        phase[self._pairs[self._hidden]] = np.nan
+        estimate = estimator(replace(window, phase=phase))
+        rest = np.zeros(len(phase), np.float32), flat(usable & ~np.isnan(phase))
+        series, inverted = inversion(zero_filled(flat(phase)), *rest, flat(window.coherence))
+        bias, _ = inversion(flat(estimate.error), *rest, flat(window.coherence))
+        series[:, ~inverted] = np.nan
+        pairs = estimator.network.select(self._pairs)
+        return Residuals(
+            window.phase[self._pairs] - pairs.difference(series.reshape(-1, *window.shape)),
+            pairs.difference(bias.reshape(-1, *window.shape)) * estimate.estimated,
+            estimate.error[self._pairs],
+        )
+
+    def judge(self, sample: Residuals, reference: Residuals, tiles: Ints) -> Holdout | None:
+        """`reference` is one pixel's, whose error enters all others. `tiles` is a map."""
+        hidden, days = self._hidden, self.network.span
+        checked = 2 * (~np.isnan(sample.misfit[hidden])).sum(0) >= max(len(days), 1)
+        if not checked.any():
+            return None
+        # The other long pairs choose the pixels, so that the choice favours no verdict or method.
+        counted = checked & is_coherent(sample.misfit[~hidden], with_neighbours=True)
+        misfit, gain, own = (
+            part[hidden][:, counted if counted.any() else checked] for part in sample
+        )
+        misfits = _misfit(misfit), _misfit(misfit + gain - own)
+        drifts, verdict, reason = None, CANNOT_TELL, None
+        if len(days) < 2:
+            reason = "few pairs"
+        elif counted.sum() < MIN_PIXELS:
+            reason = "incoherent"
+        else:
+            origin = Residuals(*(zero_filled(part[hidden][:, 0]) for part in reference))
+            misfit, gain, own = misfit - origin.misfit, gain - origin.gain, own - origin.own
+            before, after, relieved = (
+                measure_drift(values, days / DAYS_PER_YEAR, tiles[counted])
+                for values in (misfit, misfit + gain, misfit + gain - own)
+            )
+            drifts, (verdict, reason) = (before, after), _verdict(before, after, relieved)
+        if days.min() < LONG_DAYS:
+            verdict, reason = CANNOT_TELL, "short pairs"
+        share = float(counted.sum() / np.isfinite(sample.misfit).any(0).sum())
+        return Holdout(len(days), float(days.mean()), *misfits, share, drifts, verdict, reason)
+
+
+def _longest_spare(network: Network) -> Ints:
     spare = ~network.spanning_tree(~network.kept)
+    for days, least in ((FADED_DAYS, WANTED_PAIRS), (LONG_DAYS, 2)):
+        if len(long := np.flatnonzero(spare & (network.span >= days))) >= least:
+            return long
     if spare.sum() < 2:
         return np.array([], int)
     levels = np.sort(network.level[spare])
-    least = min(LONGEST_SHARE * levels[-1], levels[-min(len(levels), 3 * EVERY)])
-    longest = np.flatnonzero(spare & (network.level >= least))
-    return longest[np.argsort(network.middle[longest], kind="stable")][1::EVERY]
+    level = min(LONGEST_SHARE * levels[-1], levels[-min(len(levels), WANTED_PAIRS)])
+    return np.flatnonzero(spare & (network.level >= level))
 
 
-def hold_out(
-    estimator: Estimator, inversion: UserInversion, sample: Observations, usable: Bools
-) -> Holdout | None:
-    """Misfit of the hidden pairs to the series of the others, before and after correction.
+def _verdict(before: Drift, after: Drift, relieved: Drift) -> tuple[str, str | None]:
+    """`relieved` is `after` with the hidden pairs' own bias, as the method sees it, taken out."""
 
-    Afterwards, each hidden pair is also relieved of the bias that the method predicts for it.
-    """
-    network = estimator.network
-    hidden = held_out_pairs(network)
-    if not len(hidden) or len(inversion.dates) < network.num_dates:
-        return None
-    phase, usable = sample.phase.copy(), flat(usable).copy()
-    phase[hidden], usable[hidden] = np.nan, False
-    error = flat(estimator(replace(sample, phase=phase)).error)
-    zero, coherence = np.zeros(len(network), np.float32), flat(sample.coherence)
-    series, inverted = inversion(
-        zero_filled(flat(phase)), zero, usable & ~np.isnan(flat(phase)), coherence
-    )
-    bias, _ = inversion(error, zero, usable & ~np.isnan(flat(phase)), coherence)
-    pairs = network.select(hidden)
-    before = (flat(sample.phase)[hidden] - pairs.difference(series))[:, inverted]
-    if np.isnan(before).all():
-        return None
-    after = before - (error[hidden] - pairs.difference(bias))[:, inverted]
-    return Holdout(len(hidden), float(pairs.span.mean()), _misfit(before), _misfit(after))
+    def exceeds(larger: Drift, smaller: Drift) -> bool:
+        matters = smaller.rms < (1 - MIN_CHANGE) * larger.rms
+        return matters and (larger.power - smaller.power).is_positive
+
+    if exceeds(before, after):
+        return HELPS, None
+    if exceeds(after, before):
+        # A bias that lingers in the long pairs would count against a good correction.
+        return (HARMS, None) if exceeds(relieved, before) else (CANNOT_TELL, "biased pairs")
+    if abs(after.rms - before.rms) <= MIN_CHANGE * max(before.rms, after.rms):
+        return CANNOT_TELL, "little change"
+    of_tiles, of_pairs = (before.power - after.power).variances
+    return CANNOT_TELL, "few pairs" if of_pairs > of_tiles else "uneven"
 
 
 def _misfit(residual: Floats) -> Misfit:

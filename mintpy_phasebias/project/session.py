@@ -15,7 +15,7 @@ from ..closure.processing import Processing, find_processing
 from ..core.arrays import Ints
 from ..core.boxes import Box
 from ..core.observations import Observations
-from ..diagnostics.holdout import Holdout, hold_out
+from ..diagnostics.holdout import HiddenPairs, Holdout, Residuals
 from ..engine.driver import affordable_workers, thread_map
 from ..errors import InputError
 from ..estimators import method_class
@@ -26,10 +26,11 @@ from .excluded import warn_of_bad_pairs
 from .inputs import Project
 from .products import Pass, Product, Tally, write_blocks
 from .records import step_record
-from .source import Source, Window
+from .source import PATCH_GAP, PATCH_SIDE, Source
 
 OFFSET_SAMPLE_PIXELS = 3000
-SELF_CHECK_PIXELS, SELF_CHECK_BAND = 3000, 14
+# Thirty patches, with the gaps between them.
+SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)
 # What fitting one class of the joint method takes: in all, and per pair and date.
 CALIBRATION_BYTES, CALIBRATION_VALUE_BYTES = 60 * 2**20, 100
 
@@ -154,8 +155,8 @@ class Session:
             reference=project.reference_values if referenced else None,
         )
 
-    def fit(self, method: str, source: Source | None = None) -> tuple[Estimator, Window]:
-        """A method set up on the sample, and that sample."""
+    def fit(self, method: str, source: Source | None = None) -> Estimator:
+        """A method set up on the sample."""
         project, kind = self.project, method_class(method)
         source = replace(source or self.source(), reads_companions=kind.reads_companions)
         if lacking := kind.lacks(source.network):
@@ -167,18 +168,25 @@ class Session:
         estimator = kind(source.network, sample.observations, self._settings)
         for note in estimator.notes:
             project.messages.note(f"{method}: {note}")
-        return estimator, sample
+        return estimator
 
-    def self_check(self, estimator: Estimator, sample: Window) -> Holdout | None:
-        rows = max(1, SELF_CHECK_PIXELS // sample.box.shape[1])
-        # Every few bands of rows, so that a scene sampled whole is still covered from end to end.
-        step = -(-sample.box.shape[0] // rows)
-        chosen = np.arange(sample.box.shape[0]) // SELF_CHECK_BAND % step == 0
-        return hold_out(
-            estimator,
-            self.project.inversion(),
-            sample.observations.rows(chosen),
-            sample.usable[:, chosen],
+    def self_check(self, estimator: Estimator) -> Holdout | None:
+        """Every method is judged on the same pairs and pixels."""
+        hidden, inversion = HiddenPairs(estimator.network), self.project.inversion()
+        if not len(hidden.network) or len(inversion.dates) < estimator.network.num_dates:
+            return None
+        source = replace(self.source(), reads_companions=estimator.reads_companions)
+        pixel = self.project.inversion_reference
+        sample = source.sample(pixel, SELF_CHECK_PIXELS)
+        box = Box.pixel(*pixel)
+        near = source.read(box.grown(source.margin + estimator.margin, source.stack.shape))
+        # MintPy inverts nothing at the reference pixel, whose values all equal the reference's.
+        around = hidden.residuals(estimator, inversion, near.observations, ~np.isnan(near.phase))
+        y, x = np.indices(sample.box.shape)
+        return hidden.judge(
+            hidden.residuals(estimator, inversion, sample.observations, sample.usable),
+            Residuals(*(box.cut(part, near.box) for part in around)),
+            y // (PATCH_SIDE + PATCH_GAP) * sample.box.shape[1] + x // PATCH_SIDE,
         )
 
     def estimate_at(self, estimator: Estimator, pixel: tuple[int, int]) -> Estimate:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from .self_check import describe_holdout
+
 BY_CONSTRUCTION = (
     "A method that removes all closure (joint, svd, ncp) makes the bandwidths agree by"
     " construction, so judge it by the held-out pairs."
@@ -25,22 +27,12 @@ def format_cell(cell: object) -> str:
     return "-" if cell is None else "".join(c if c.isprintable() else " " for c in str(cell))
 
 
-def describe_holdout(check: dict[str, Any] | None) -> str:
-    if check is None:
-        return "There are too few loops to hold any pair out."
-    return (
-        f"Held out {check['pairs']} of the longest pairs ({check['days']:.0f} days on average):"
-        f" their misfit is {check['before']['rms_mm']:.2f} mm RMS before correction and"
-        f" {check['after']['rms_mm']:.2f} mm after."
-    )
-
-
 def tables(comparison: dict[str, Any]) -> list[Table]:
     groups = comparison["classes"]
 
     def table(title: str, part: str, columns: dict[str, str], note: str = "") -> Table:
         rows = [
-            [group["name"], *(row[key] for key in columns)]
+            [group["name"], *(row.get(key) for key in columns)]
             for group in groups
             for row in group[part]
         ]
@@ -98,10 +90,12 @@ def tables(comparison: dict[str, Any]) -> list[Table]:
         ),
         table(
             "Methods, best first by "
-            + ("RMSE from the reference" if comparison["reference"] else "held-out misfit"),
+            + ("RMSE from the reference" if comparison["reference"] else "the held-out pairs"),
             "methods",
             {
                 "method": "method",
+                "verdict": "self-check",
+                "drift": "held-out drift, mm/yr",
                 "held_out_mm": "held-out misfit, mm",
                 "bias_rms": "bias RMS, mm/yr",
                 "rmse": "RMSE, mm/yr",
@@ -121,12 +115,12 @@ def csv_rows(comparison: dict[str, Any]) -> list[list[object]]:
                 labels = [
                     key
                     for key, value in entry.items()
-                    if isinstance(value, str) or key in ("level", "month")
+                    if (isinstance(value, str) and key != "verdict") or key in ("level", "month")
                 ]
                 item = " ".join(str(entry[key]) for key in labels)
                 rows += [
                     [part, group["name"], item, key, value]
                     for key, value in entry.items()
-                    if key not in labels and value is not None
+                    if key not in labels and isinstance(value, int | float)
                 ]
     return rows

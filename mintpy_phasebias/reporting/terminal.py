@@ -49,7 +49,7 @@ def check_text(found: dict[str, Any]) -> str:
         ),
         "",
         f"nl = {found['nl'] or 'none'}: {found['nl_reason']}",
-        f"Closure of those loops: {found['closure_rate_mm_yr']} mm/yr RMS over a sample",
+        f"Closure of those loops: {found['closure_rate_mm_yr']} mm/yr RMS over a coherent sample",
         f"Offsets: {offsets[found['offsets']['kind']].format(**found['offsets'])}",
         found["processing"]["words"],
         f"Reference pixel (y, x): {reference['pixel'] or 'none'}"

@@ -13,6 +13,7 @@ from ..closure.sequential import long_loops, mean_rate
 from ..core.arrays import CYCLE, DAYS_PER_YEAR, Floats, flat, valid_mean, wrap, zero_filled
 from ..core.boxes import Box
 from ..core.network import Network
+from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
 from ..diagnostics.planner import advise
 from ..errors import InputError
 from ..estimators import METHODS, method_class
@@ -38,6 +39,8 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
     bad_pairs = warn_of_bad_pairs(project.source, sample, project.messages)
     nl, reason = project.nl if network.num_loops else (None, "the pairs close no loop")
     phase = sample.phase - offsets.values[:, None, None]
+    if network.num_loops and (coherent := ShortLoops(network)(phase)[0]).any():
+        phase[:, ~coherent] = np.nan
     rates = _closure_rates(network, nl, phase)
     bias_rate = float(np.sqrt(zero_filled(valid_mean(rates**2))))
     if pixel is not None:
@@ -103,13 +106,14 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
 
 
 def _closure_rates(network: Network, nl: int | None, phase: Floats) -> Floats:
-    """Closure of the long loops per year, at each pixel."""
+    """Closure of the long loops per year, at the pixels where they are coherent, if any are."""
     if nl is None:
         return np.full(1, np.nan)
-    pairs = long_loops(network, nl)
-    return (
-        mean_rate(flat(Loops(network).closure(phase, pairs)), network.select(pairs)) * DAYS_PER_YEAR
-    )
+    pairs = in_order(network, long_loops(network, nl))
+    closure = Loops(network).closure(phase, pairs)
+    coherent = is_coherent(closure, with_neighbours=True) & ~np.isnan(closure).all(0)
+    chosen = closure[:, coherent] if coherent.any() else flat(closure)
+    return mean_rate(chosen, network.select(pairs)) * DAYS_PER_YEAR
 
 
 def _methods(network: Network, nl: int | None) -> dict[str, dict[str, Any]]:

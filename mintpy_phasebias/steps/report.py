@@ -28,7 +28,8 @@ from ..reporting.comparison_figures import comparison_figures
 from ..reporting.explorer import FLAGS, read_explorer
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
-from ..reporting.tables import Table, describe_holdout, tables
+from ..reporting.self_check import describe_holdout
+from ..reporting.tables import Table, tables
 from .compare.velocities import KINDS, velocity_file
 from .estimate.summary import read_summary
 
@@ -104,7 +105,9 @@ class _Report:
                 f" still holds, run:\n  {self._command('run')}"
             )
         headline, findings = prose.verdict(summary)
-        page.verdict(headline, describe_holdout(summary["held_out"]), "", len(warnings))
+        check = summary["held_out"]
+        outcome = (check or {}).get("verdict", "")
+        page.verdict(headline, describe_holdout(check), outcome, len(warnings))
         if self._corrected_from(summary):
             geometry = self.stack and self.stack.with_name("geometryRadar.h5")
             page.explorer(read_explorer(self.folder, geometry, next(iter(self._pixels), None)))

@@ -97,14 +97,11 @@ def _fitted_products(
     if series is None and not ifgrams:
         return [], Staging.publish
     log.info("Estimating the bias with --method %s.", session.method)
-    estimator, sample = session.fit(session.method)
+    estimator = session.fit(session.method)
     products: list[Product] = [CorrectedStack(session, estimator)] if ifgrams else []
     if series is None:
         return products, Staging.publish
-    estimate, holdout = (
-        BiasEstimate(session, series, estimator),
-        session.self_check(estimator, sample),
-    )
+    estimate, holdout = (BiasEstimate(session, series, estimator), session.self_check(estimator))
 
     def finish(staging: Staging) -> None:
         write_summary(session, staging, estimate, holdout)

@@ -181,12 +181,12 @@ class _Compare:
 
     def _fit(self, method: str, kept: Bools) -> Fitted:
         session, project = self.session, self.project
-        estimator, sample = session.fit(
+        estimator = session.fit(
             method, replace(session.source(), network=replace(project.network, kept=kept))
         )
         if method not in self.held_out:
             self.held_out[method] = holdout_json(
-                session.self_check(estimator, sample), project.stack.metres_per_radian
+                session.self_check(estimator), project.stack.metres_per_radian
             )
         return Fitted(
             estimator, session.estimate_at(estimator, project.inversion_reference).error[:, 0, 0]

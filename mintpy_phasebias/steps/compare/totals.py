@@ -50,6 +50,8 @@ class Totals:
         methods: list[statistics.Row] = [
             {
                 "method": name,
+                "verdict": check and check["verdict"],
+                "drift": check and check["after"]["drift_mm_yr"],
                 "held_out_mm": check and check["after"]["rms_mm"],
                 "bias_rms": statistics.plain(moments.rms(f"before {product.kept}", name)),
                 "rmse": against and statistics.plain(against.rms(name, "reference")),
@@ -57,7 +59,12 @@ class Totals:
             for name in product.methods
             for check in [held_out[name]]
         ]
-        score = "rmse" if against else "held_out_mm"
+        # Short pairs are biased themselves, so their drift would favour doing too little.
+        judged = all(
+            check and check["after"]["drift_mm_yr"] is not None and check["reason"] != "short pairs"
+            for check in held_out.values()
+        )
+        score = "rmse" if against else "drift" if judged else "held_out_mm"
         methods.sort(key=lambda row: np.inf if row[score] is None else row[score])
         return {
             "velocity": statistics.velocity_rows(moments, labels),

@@ -8,6 +8,7 @@ from ...core.arrays import DAYS_PER_YEAR, Floats, batches, flat, ratio
 from ...core.boxes import Box
 from ...core.dates import period_attributes, rate_weights
 from ...core.network import group_sums
+from ...diagnostics.coherent import ShortLoops
 from ...estimators.base import Estimate, Estimator
 from ...io import hdf5, names, provenance
 from ...io.rasters import Series
@@ -94,6 +95,7 @@ class BiasEstimate(Product):
         self._dates, self._zero_date = date_indices(self._inversion.network.dates, series)
         self._by_level = group_sums(project.network.level - 1)[: project.network.bandwidth]
         self._by_date = abs(project.network.design).T.tocsr()
+        self._short_loops = ShortLoops(project.network)
         self.margin, self.reads_companions = estimator.margin, estimator.reads_companions
         self.reads_coherence = estimator.reads_coherence or project.recipe.needs_coherence
         self.depth = int(1.3 * len(project.network)) + 12 * project.network.num_dates
@@ -133,9 +135,10 @@ class BiasEstimate(Product):
         series[:, at_reference] = 0
         estimated |= at_reference & self._at_reference.estimated
 
-        def flag(values: np.ndarray | None, otherwise: bool) -> np.ndarray:
+        def flag(values: np.ndarray | None, otherwise: np.ndarray | bool) -> np.ndarray:
             return estimated & (otherwise if values is None else box.cut(values, window.box))
 
+        coherent, closed = self._short_loops(box.cut(window.observations.phase, window.box))
         std = np.full(box.shape, np.nan, np.float32)
         if estimate.rate_std is not None and self._at_reference.rate_std is not None:
             std = np.hypot(box.cut(estimate.rate_std, window.box), self._at_reference.rate_std)
@@ -155,8 +158,9 @@ class BiasEstimate(Product):
             ),
             (names.QUALITY, "estimated"): estimated,
             (names.QUALITY, "numLoops"): self._count_loops(window, box),
-            (names.QUALITY, "cyclesReliable"): flag(estimate.cycles_reliable, True),
+            (names.QUALITY, "cyclesReliable"): flag(estimate.cycles_reliable, closed) & coherent,
             (names.QUALITY, "significant"): flag(estimate.significant, True)
+            & coherent
             & (np.abs(velocity) >= np.fmax(MIN_RATE, std)),
             (names.QUALITY, "extrapolated"): flag(estimate.extrapolated, False),
         }

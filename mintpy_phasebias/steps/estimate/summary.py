@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import platform
-from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core.boxes import split
-from ...diagnostics.holdout import Holdout
+from ...diagnostics.drift import Drift
+from ...diagnostics.holdout import HARMS, Holdout, Misfit
 from ...estimators import METHODS
 from ...estimators.base import FADED_DAYS
 from ...io import hdf5, names, provenance
@@ -20,7 +20,7 @@ from ...io.rasters import open_raster
 from ...io.shell import shell
 from ...io.staging import Staging
 from ...project.session import Session
-from ...reporting.tables import describe_holdout
+from ...reporting.self_check import describe_holdout
 from ...version import __version__
 from .bias import BiasEstimate
 
@@ -34,11 +34,26 @@ def holdout_json(holdout: Holdout | None, metres_per_radian: float) -> dict[str,
     if holdout is None:
         return None
     millimetres = 1e3 * abs(metres_per_radian)
-    return {"pairs": holdout.pairs, "days": round(holdout.days, 1)} | {
-        when: {
-            f"{name}_mm": round(value * millimetres, 4) for name, value in asdict(misfit).items()
+
+    def state(misfit: Misfit, drift: Drift | None) -> dict[str, float | None]:
+        radians: dict[str, float | None] = {
+            "rms_mm": misfit.rms,
+            "mean_mm": misfit.mean,
+            "drift_mm_yr": drift.rms if drift else None,
+            "drift_std_mm_yr": drift.std if drift else None,
+            "median_drift_mm_yr": drift.median if drift else None,
         }
-        for when, misfit in (("before", holdout.before), ("after", holdout.after))
+        return {name: value and round(value * millimetres, 4) for name, value in radians.items()}
+
+    before, after = holdout.drifts or (None, None)
+    return {
+        "verdict": holdout.verdict,
+        "reason": holdout.reason,
+        "pairs": holdout.pairs,
+        "days": round(holdout.days, 1),
+        "pixel_share": round(holdout.share, 4),
+        "before": state(holdout.before, before),
+        "after": state(holdout.after, after),
     }
 
 
@@ -99,15 +114,12 @@ def _warn(
     warn, network, stack = project.messages.warn, project.network, project.stack.path
     if not found["pixels"]:
         warn("No pixel has both a series and a loop, so nothing was corrected. Check the masks.")
-    if check is not None:
-        change = check["after"]["rms_mm"] - check["before"]["rms_mm"]
-        margin = 0.01 * check["before"]["rms_mm"]
-        if change > margin + 0.01 or (found["biased_share"] > NOTABLE and change > -margin):
-            warn(
-                "The correction does not help the held-out pairs. Check the long pairs for"
-                " unwrapping errors, or rank the methods:\n  "
-                + shell("phasebias", "compare", stack, "--methods", *METHODS, "-o", project.folder)
-            )
+    if check is not None and check["verdict"] == HARMS:
+        warn(
+            "The correction does not help: held-out pairs ask for more drift after it than before."
+            " Do not use it before you have ranked the methods:\n  "
+            + shell("phasebias", "compare", stack, "--methods", *METHODS, "-o", project.folder)
+        )
     if network.span.max() < FADED_DAYS and found["extrapolated_share"] <= NOTABLE:
         session.project.messages.note(
             f"No pair is longer than {network.span.max():.0f} days, so a bias that fades more"

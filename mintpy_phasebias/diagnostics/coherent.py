@@ -1,0 +1,62 @@
+"""Telling, from closure alone, the pixels that hold a signal from those that hold noise.
+
+A processor's coherence cannot do this: after a filter, it is high over open water too.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..closure.loops import Loops
+from ..core.arrays import CYCLE, Bools, Floats, Ints, ratio, valid_mean, zero_filled
+from ..core.network import Network
+
+# The mean cosine between successive loops: 0 for noise, and this for a scatter of 1.2 rad a loop.
+MIN_STEADINESS = 0.25
+# Noise alone takes an incoherent pair half a cycle from its place, so a slip must be larger.
+SLIP = 0.75 * CYCLE
+MAX_OPEN_SHARE = 0.05
+# More loops than this would only cost time.
+MAX_LOOPS = 80
+
+
+def in_order(network: Network, pairs: Ints) -> Ints:
+    """By length and then by time, so that successive pairs have about the same bias."""
+    return pairs[np.lexsort([network.middle[pairs], network.span_group[pairs]])]
+
+
+def is_coherent(closure: Floats, *, with_neighbours: bool = False) -> Bools:
+    """(loop, y, x), `in_order` -> (y, x). Neither a bias nor a wrong cycle counts against a pixel.
+
+    One with too few loops to tell passes. Where loops are few, noise passes by chance less often
+    `with_neighbours`, who then have to pass as well.
+    """
+    steadiness = valid_mean(np.cos(np.diff(closure, axis=0)))
+    if with_neighbours:
+        total, count = (
+            ndimage.convolve(values, np.ones((3, 3)))
+            for values in (zero_filled(steadiness), np.isfinite(steadiness).astype(np.float32))
+        )
+        steadiness = np.minimum(steadiness, ratio(total, count))
+    return ~(steadiness < MIN_STEADINESS)
+
+
+class ShortLoops:
+    """What the loops of the kept lengths say of each pixel, whatever the method."""
+
+    def __init__(self, network: Network) -> None:
+        top = max(network.bandwidth, min(network.loops_per_level()))
+        pairs = in_order(network, np.flatnonzero(~network.tree & (network.level <= top)))
+        self._pairs = pairs[:: -(-len(pairs) // MAX_LOOPS)]
+        self._loops = Loops(network)
+
+    def __call__(self, phase: Floats) -> tuple[Bools, Bools]:
+        """(pair, y, x) -> the pixels that are coherent, and those of them whose loops close.
+
+        Where loops are few, a single one that is a cycle open is too many.
+        """
+        closure = self._loops.closure(phase, self._pairs)
+        coherent, loops = is_coherent(closure), (~np.isnan(closure)).sum(0)
+        closed = (np.abs(closure) > SLIP).sum(0) <= MAX_OPEN_SHARE * loops
+        return coherent, coherent & closed & (loops > 0)

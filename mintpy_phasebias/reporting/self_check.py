@@ -1,0 +1,45 @@
+"""The held-out check in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+OPENINGS = {
+    "helps": "The correction helps.",
+    "harms": "The correction harms.",
+    "cannot tell": "The self-check cannot tell whether the correction helps.",
+}
+MORE_PAIRS = "'phasebias check' lists the long pairs to add."
+REASONS = {
+    "short pairs": f"Pairs this short are biased themselves; {MORE_PAIRS}",
+    "few pairs": f"They are too few for their noise; {MORE_PAIRS}",
+    "incoherent": "They are noise at nearly every pixel.",
+    "biased pairs": "The method puts that down to a bias in those pairs themselves.",
+    "little change": "That is about the same.",
+    "uneven": "The change differs too much from place to place.",
+}
+# From this share of the pixels on, leaving out the others is not worth a mention.
+NEARLY_ALL = 0.9
+
+
+def describe_holdout(check: dict[str, Any] | None) -> str:
+    if check is None:
+        return f"{OPENINGS['cannot tell']} There are too few loops to hold any pair out."
+    held = f"Held out {check['pairs']} of the longest pairs ({check['days']:.0f} days on average)"
+    before, after = check["before"], check["after"]
+    if "verdict" not in check:  # from release 0.1.0
+        return (
+            f"{held}: their misfit is {before['rms_mm']:.2f} mm RMS before correction and"
+            f" {after['rms_mm']:.2f} mm after."
+        )
+    if before["drift_mm_yr"] is not None:
+        held += f": they ask for a drift of {_drift(before)} mm/yr RMS before it, and"
+        held += f" {_drift(after)} after"
+        if check["pixel_share"] < NEARLY_ALL:
+            held += f", at the {check['pixel_share']:.0%} of pixels where they are coherent"
+    return f"{OPENINGS[check['verdict']]} {held}. {REASONS.get(check['reason'], '')}".rstrip()
+
+
+def _drift(found: dict[str, float]) -> str:
+    digits = 1 if found["drift_std_mm_yr"] >= 0.1 else 2
+    return f"{found['drift_mm_yr']:.{digits}f} ± {found['drift_std_mm_yr']:.{digits}f}"
