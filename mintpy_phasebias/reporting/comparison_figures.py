@@ -129,7 +129,7 @@ def _closure(result: dict[str, Any]) -> Figure:
 
 
 def date_axis(axis: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=6)
+    locator = AutoDateLocator(minticks=2, maxticks=6)
     axis.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
