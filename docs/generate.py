@@ -36,11 +36,12 @@ MEANINGS = {
     "compare/velocity_LABEL.h5": "The velocity of one network. LABEL is `bw3`, `max24d` or `kept`.",
     "compare/velocityBias_LABEL.h5": "Its bias.",
     "compare/velocityBiasCorrected_LABEL.h5": "Their difference. With `--methods`, LABEL is also each method.",
+    "compare/velocityCorrectedAlone_LABEL.h5": "The velocity of one network, [corrected alone](report.md#compare-bandwidths).",
 }
 FILES_FOOTER = f"""
 | File | Contents |
 |---|---|
-| `phaseBias.json` | What the estimate found: statistics, the held-out check, warnings, options and versions. |
+| `phaseBias.json` | What the estimate found: statistics, the self-check, warnings, options and versions. |
 | `compare.json`, `compare.csv`, `compare/*.png` | The [comparison](report.md), in mm/yr and radians. |
 | `phaseBiasReport.html` | The [report](report.md#the-report). |
 | `timeseries.h5`, `timeseriesBwN.h5`, `timeseriesExcluded.h5` | A new inversion, if the project has no series, `--bw` names another network, or `--exclude` a kept pair. |

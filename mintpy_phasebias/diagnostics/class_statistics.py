@@ -86,12 +86,13 @@ def velocity_rows(moments: Moments, labels: Sequence[str]) -> list[Row]:
     ]
 
 
-def spread_rows(moments: Moments, labels: Sequence[str]) -> list[Row]:
+def spread_rows(moments: Moments, labels: Sequence[str], corrected: str = "after") -> list[Row]:
+    """`corrected` begins the names of the variables that are compared after correction."""
     return [
         {"networks": f"{a} - {b}"}
         | {
-            state: plain(moments.rms(f"{state} {a}", f"{state} {b}"))
-            for state in ("before", "after")
+            state: plain(moments.rms(f"{name} {a}", f"{name} {b}"))
+            for state, name in (("before", "before"), ("after", corrected))
         }
         for a, b in combinations(labels, 2)
     ]

@@ -14,6 +14,7 @@ from ..core.network import Network
 
 # The mean cosine between successive loops: 0 for noise, and this for a scatter of 1.2 rad a loop.
 MIN_STEADINESS = 0.25
+SIGMAS, MARGIN = 3.0, 1
 # Noise alone takes an incoherent pair half a cycle from its place, so a slip must be larger.
 SLIP = 0.75 * CYCLE
 MAX_OPEN_SHARE = 0.05
@@ -26,24 +27,27 @@ def in_order(network: Network, pairs: Ints) -> Ints:
     return pairs[np.lexsort([network.middle[pairs], network.span_group[pairs]])]
 
 
-def is_coherent(closure: Floats, *, with_neighbours: bool = False) -> Bools:
+def is_coherent(closure: Floats) -> Bools:
     """(loop, y, x), `in_order` -> (y, x). Neither a bias nor a wrong cycle counts against a pixel.
 
-    One with too few loops to tell passes. Where loops are few, noise passes by chance less often
-    `with_neighbours`, who then have to pass as well.
+    One that might have passed by chance needs its neighbours within `MARGIN` to pass too. One with
+    too few loops to tell passes.
     """
-    steadiness = valid_mean(np.cos(np.diff(closure, axis=0)))
-    if with_neighbours:
-        total, count = (
-            ndimage.convolve(values, np.ones((3, 3)))
-            for values in (zero_filled(steadiness), np.isfinite(steadiness).astype(np.float32))
-        )
-        steadiness = np.minimum(steadiness, ratio(total, count))
-    return ~(steadiness < MIN_STEADINESS)
+    cosines = np.cos(np.diff(closure, axis=0))
+    own, steps = valid_mean(cosines), (~np.isnan(cosines)).sum(0)
+    total, count = (
+        ndimage.convolve(values, np.ones((2 * MARGIN + 1,) * 2), mode="constant")
+        for values in (zero_filled(own), (steps > 0).astype(np.float32))
+    )
+    chance = SIGMAS / np.sqrt(2 * np.maximum(steps, 1))
+    alone = ratio(total, count) < MIN_STEADINESS
+    return ~(own < MIN_STEADINESS + chance * alone)
 
 
 class ShortLoops:
     """What the loops of the kept lengths say of each pixel, whatever the method."""
+
+    margin = MARGIN
 
     def __init__(self, network: Network) -> None:
         top = max(network.bandwidth, min(network.loops_per_level()))

@@ -103,7 +103,7 @@ class HiddenPairs:
         if not checked.any():
             return None
         # The other long pairs choose the pixels, so that the choice favours no verdict or method.
-        counted = checked & is_coherent(sample.misfit[~hidden], with_neighbours=True)
+        counted = checked & is_coherent(sample.misfit[~hidden])
         misfit, gain, own = (
             part[hidden][:, counted if counted.any() else checked] for part in sample
         )

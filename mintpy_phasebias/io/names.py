@@ -15,6 +15,8 @@ LONG_PAIRS = "ifgramStackLong.h5"
 COMPARE = "compare"
 COMPARISON = "compare.json"
 COMPARISON_TABLE = "compare.csv"
+# The kind of velocity in compare/ that each network gets from its own pairs.
+ALONE = "velocityCorrectedAlone"
 REPORT = "phaseBiasReport.html"
 
 # MintPy's own, which only the app corrects.

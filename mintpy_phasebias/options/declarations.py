@@ -182,7 +182,7 @@ class Options:
         v.several(_LEVEL),
         "N ...",
         "Bandwidths to compare.",
-        "1, the kept one, and up to two others",
+        "1, the kept one, and up to three others",
     )
     max_days: Sequence[float] | None = option_field(
         None,

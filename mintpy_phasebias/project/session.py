@@ -127,11 +127,11 @@ class Session:
         return kind(
             network,
             source.sample(project.optional_reference, kind.sample_pixels).observations,
-            self._settings,
+            self.settings,
         )
 
     @property
-    def _settings(self) -> Settings:
+    def settings(self) -> Settings:
         options, network = self.options, self.project.network
         needed = CALIBRATION_BYTES + CALIBRATION_VALUE_BYTES * len(network) * network.num_dates
         threads = affordable_workers(replace(options, cluster="no", scheduler=None), needed)
@@ -165,7 +165,7 @@ class Session:
                 " have. See 'phasebias check' for the methods that suit it."
             )
         sample = source.sample(project.inversion_reference, kind.sample_pixels)
-        estimator = kind(source.network, sample.observations, self._settings)
+        estimator = kind(source.network, sample.observations, self.settings)
         for note in estimator.notes:
             project.messages.note(f"{method}: {note}")
         return estimator

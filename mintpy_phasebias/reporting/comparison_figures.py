@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ..core.dates import parse_date
+from ..io.names import ALONE
 from .maps import COLOURS, Map, draw, literal, panels, symmetric_limit
 
 MapReader = Callable[[str, str], Map]
@@ -22,6 +24,8 @@ def comparison_figures(result: dict[str, Any], read: MapReader) -> Iterator[tupl
     """`read` gives the map of a kind of velocity for a network's or a method's label."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # class names in any script
+        if len(result.get("alone", {}).get("corrected", ())) > 1:
+            yield "agreement", _agreement(result, read)
         yield "bandwidths", _bandwidths(result, read)
         yield "lags", _lags(result)
         yield "closure", _closure(result)
@@ -31,13 +35,36 @@ def comparison_figures(result: dict[str, Any], read: MapReader) -> Iterator[tupl
             yield "methods", _methods(result, read)
 
 
+def _columns(labels: list[str]) -> list[str]:
+    """As many as fit, from the first to the last."""
+    chosen = np.linspace(0, len(labels) - 1, MAX_COLUMNS).round().astype(int)
+    return [labels[k] for k in np.unique(chosen)]
+
+
+def _agreement(result: dict[str, Any], read: MapReader) -> Figure:
+    """Each network less the widest, so that the ground's own motion cancels."""
+    *labels, widest = result["alone"]["corrected"]
+    labels = _columns(labels)
+
+    def difference(kind: str, label: str) -> Map:
+        own, other = read(kind, label), read(kind, widest)
+        present = (own.values != 0) & (other.values != 0)
+        return replace(own, values=own.values - other.values).where(present, 1e3)
+
+    rows = {"uncorrected": "velocity", "each corrected alone": ALONE}
+    maps = [[difference(kind, label) for label in labels] for kind in rows.values()]
+    limit = symmetric_limit(maps[0][-1:], least=2.0)
+    figure, axes = panels(2, len(labels), maps[0][0])
+    for title, row, images in zip(rows, axes, maps, strict=True):
+        for label, axis, image in zip(labels, row, images, strict=True):
+            drawn = draw(axis, image, f"{label} − {widest},\n{title}", -limit, limit)
+    figure.colorbar(drawn, ax=axes, label="Difference (mm/yr)", shrink=0.7, extend="both")
+    return figure
+
+
 def _bandwidths(result: dict[str, Any], read: MapReader) -> Figure:
     """Zheng et al. (2022), fig. 6."""
-    labels = [network["label"] for network in result["networks"]]
-    labels = [
-        labels[k]
-        for k in np.unique(np.linspace(0, len(labels) - 1, MAX_COLUMNS).round().astype(int))
-    ]
+    labels = _columns([network["label"] for network in result["networks"]])
     rows = {"Original": "velocity", "Bias": "velocityBias", "Corrected": "velocityBiasCorrected"}
     present = {label: read("velocity", label).values != 0 for label in labels}
     maps = [

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .self_check import describe_holdout
-
+AGREEMENT = "RMS difference between networks, each corrected alone, mm/yr"
 BY_CONSTRUCTION = (
-    "A method that removes all closure (joint, svd, ncp) makes the bandwidths agree by"
-    " construction, so judge it by the held-out pairs."
+    "Corrected from all pairs at once, they agree by construction with a method that removes all"
+    " closure (joint, svd, ncp)."
 )
 
 
@@ -28,18 +27,21 @@ def format_cell(cell: object) -> str:
 
 
 def tables(comparison: dict[str, Any]) -> list[Table]:
+    """Those that say something: one of zeros by construction is left out."""
     groups = comparison["classes"]
 
     def table(title: str, part: str, columns: dict[str, str], note: str = "") -> Table:
         rows = [
             [group["name"], *(row.get(key) for key in columns)]
             for group in groups
-            for row in group[part]
+            for row in group.get(part, ())
         ]
         return Table(title, ["class", *columns.values()], rows, note)
 
     against = "the reference" if comparison["reference"] else "the corrected series"
+    spread = {"networks": "networks", "before": "before", "after": "after"}
     found = [
+        table(AGREEMENT, "agreement", spread),
         table(
             "Mean velocity by network, mm/yr",
             "velocity",
@@ -53,10 +55,10 @@ def tables(comparison: dict[str, Any]) -> list[Table]:
             },
         ),
         table(
-            "RMS difference between networks, mm/yr",
+            "RMS difference between networks, corrected from all pairs, mm/yr",
             "spread",
-            {"networks": "networks", "before": "before", "after": "after"},
-            f"{BY_CONSTRUCTION} {describe_holdout(comparison['held_out'])}",
+            spread,
+            BY_CONSTRUCTION,
         ),
         table(
             "Difference from the reference, mm/yr",
@@ -103,6 +105,8 @@ def tables(comparison: dict[str, Any]) -> list[Table]:
             " ".join(f"{name} needs {why}." for name, why in comparison["skipped_methods"].items()),
         ),
     ]
+    if not any(round(row["after"] or 0, 2) for row in groups[0]["spread"]):
+        found = [table for table in found if table.note != BY_CONSTRUCTION]
     return [table for table in found if table.rows]
 
 

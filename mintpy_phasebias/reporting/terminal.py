@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from .evidence import describe_agreement, describe_holdout, explain_agreement
 from .tables import Table, format_cell, tables
 
 
@@ -93,4 +94,9 @@ def comparison_text(comparison: dict[str, Any]) -> str:
             ["", table.title, *aligned([table.header, *table.rows]), table.note]
         ).rstrip()
 
-    return "\n".join(text(table) for table in tables(comparison))
+    findings = [
+        describe_agreement(comparison["alone"]),
+        explain_agreement(comparison),
+        describe_holdout(comparison["held_out"]),
+    ]
+    return "\n".join(["", *findings, *map(text, tables(comparison))])

@@ -111,7 +111,7 @@ def _closure_rates(network: Network, nl: int | None, phase: Floats) -> Floats:
         return np.full(1, np.nan)
     pairs = in_order(network, long_loops(network, nl))
     closure = Loops(network).closure(phase, pairs)
-    coherent = is_coherent(closure, with_neighbours=True) & ~np.isnan(closure).all(0)
+    coherent = is_coherent(closure) & ~np.isnan(closure).all(0)
     chosen = closure[:, coherent] if coherent.any() else flat(closure)
     return mean_rate(chosen, network.select(pairs)) * DAYS_PER_YEAR
 

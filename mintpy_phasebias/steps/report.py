@@ -25,11 +25,11 @@ from ..options.declarations import Options
 from ..reporting import estimate_figures as figures
 from ..reporting import prose
 from ..reporting.comparison_figures import comparison_figures
+from ..reporting.evidence import describe_agreement, describe_holdout, explain_agreement
 from ..reporting.explorer import FLAGS, read_explorer
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
-from ..reporting.self_check import describe_holdout
-from ..reporting.tables import Table, tables
+from ..reporting.tables import AGREEMENT, Table, tables
 from .compare.velocities import KINDS, velocity_file
 from .estimate.summary import read_summary
 
@@ -37,8 +37,11 @@ from .estimate.summary import read_summary
 MIN_DECAY_SHARE = 0.005
 MAP_KEY = "Grey is no data, and the black square is the reference pixel."
 CAPTIONS = {
+    "agreement": "Differences between the networks' velocities. What is left in the bottom row is"
+    f" error that the correction has missed or made. {MAP_KEY}",
     "bandwidths": "Velocity by network. A bias shows as a pattern that fades from left to right"
-    f" in the top row and is gone from the bottom row. {MAP_KEY}",
+    " in the top row. The bottom row is corrected from all pairs at once, so its agreement is no"
+    f" evidence. {MAP_KEY}",
     "lags": "Bias by pair length, and the velocity bias that it predicts (Ansari et al. 2021).",
     "closure": "Mean loop closure, as the long pair minus the short ones (Maghsoudi et al. 2022).",
     "reference": "Velocities against the reference, at a regular sample of pixels.",
@@ -65,12 +68,12 @@ class _Report:
         self.summary = read_summary(folder)
         if self.summary and not self._have(*names.ESTIMATES, like=self.summary["record"]):
             self.summary = None
-        self.comparison = provenance.read_json(folder / names.COMPARISON)
+        self.comparison, self.why_no_comparison = self._read_comparison()
         stacks = [
             folder / "inputs" / name for name in STACK_NAMES if (folder / "inputs" / name).exists()
         ]
         self.stack = stacks[0] if stacks else Path(self.summary["stack"]) if self.summary else None
-        if not (self.stack or self.comparison or self._have(names.MASK)):
+        if not (self.stack or self._have(names.COMPARISON) or self._have(names.MASK)):
             raise InputError(
                 f"{folder} holds no result of mintpy_phasebias. Run 'phasebias run' first,"
                 " or give the folder that it wrote to."
@@ -107,7 +110,9 @@ class _Report:
         headline, findings = prose.verdict(summary)
         check = summary["held_out"]
         outcome = (check or {}).get("verdict", "")
-        page.verdict(headline, describe_holdout(check), outcome, len(warnings))
+        checks, alone = [describe_holdout(check)], (self.comparison or {}).get("alone")
+        checks += [describe_agreement(alone)] if alone and alone["widest"] else []
+        page.verdict(headline, checks, outcome, len(warnings))
         if self._corrected_from(summary):
             geometry = self.stack and self.stack.with_name("geometryRadar.h5")
             page.explorer(read_explorer(self.folder, geometry, next(iter(self._pixels), None)))
@@ -150,32 +155,37 @@ class _Report:
             f" The mask is conservative, and the correction does not depend on it. {MAP_KEY}",
         )
 
-    def _bandwidths(self) -> None:
-        page, result = self.page, self.comparison
-        page.heading("Velocity by bandwidth")
-        if not result or not self._have(
-            *(
-                velocity_file(kind, network["label"])
-                for network in result["networks"]
-                for kind in KINDS
-            ),
-            like=result["record"],
-        ):
-            return page.missing("There is no comparison yet.", self._command("compare"))
+    def _read_comparison(self) -> tuple[dict[str, Any] | None, str]:
+        """The comparison, or else why there is none to show."""
+        result = provenance.read_json(self.folder / names.COMPARISON) or {}
+        labels = [network["label"] for network in result.get("networks", ())]
+        alone = result.get("alone", {}).get("corrected", ())
+        files = [velocity_file(kind, label) for label in labels for kind in KINDS]
+        files += [velocity_file(names.ALONE, label) for label in alone]
+        if not result or not self._have(*files, like=result["record"]):
+            return None, "There is no comparison yet."
         if self.summary and (
             self.summary["options"] != result["options"]
             or self.summary["record"][provenance.INPUTS] != result["record"][provenance.INPUTS]
         ):
-            self.comparison = None
-            return page.missing(
-                "The comparison is from other options or inputs than the estimate.",
-                self._command("compare"),
-            )
+            return None, "The comparison is from other options or inputs than the estimate."
+        return result, ""
+
+    def _bandwidths(self) -> None:
+        page, result = self.page, self.comparison
+        page.heading("Velocity by bandwidth")
+        if result is None:
+            return page.missing(self.why_no_comparison, self._command("compare"))
+        if "alone" in result:
+            page.paragraph(f"{describe_agreement(result['alone'])} {explain_agreement(result)}")
+        found = tables(result)
+        if found and found[0].title == AGREEMENT:
+            page.table(found.pop(0), folded=False)
         for name, figure in comparison_figures(
             result, lambda kind, label: self._map(velocity_file(kind, label), "velocity")
         ):
             page.figure(figure, CAPTIONS[name])
-        for table in tables(result):
+        for table in found:
             page.table(table)
         return None
 

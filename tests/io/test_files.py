@@ -73,7 +73,7 @@ def test_mintpys_tools_open_every_output(project):
         and "conn3" not in str(path)
         and "kept" not in path.name
     ]
-    assert len(files) == 15
+    assert len(files) == 16
     for path in files:
         assert "dataset" in mintpy(project, "info", path).lower()
         extra = (

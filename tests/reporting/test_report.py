@@ -1,5 +1,6 @@
 """phasebias report, in a real browser."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -28,13 +29,15 @@ def test_opens_offline_with_every_figure(finished, tmp_path, visit):
     path = report(folder)
     page = visit(path, viewport={"width": 390, "height": 800})
     widths = page.evaluate("[...document.querySelectorAll('.plot img')].map(x => x.naturalWidth)")
-    assert len(widths) == 10 and min(widths) > 400
+    assert len(widths) == 11 and min(widths) > 400
     assert page.inner_text("h1") == f"Phase bias in {HOSTILE}"
     assert HOSTILE in page.locator("td").all_text_contents()
     assert page.inner_text("h1 + *").startswith("Phase bias affects")
     assert page.get_attribute(".verdict + *", "id") == "explorer"
     assert "The phase is not filtered" in page.inner_text("ul")
     assert page.locator("tr:visible").count() < 10 < page.locator("tr").count()
+    assert "each corrected alone" in page.inner_text("main > details summary")
+    assert re.search("correction helps.*bw2 and bw3 agree", page.inner_text(".verdict"), re.DOTALL)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert path.stat().st_size < 10 * 2**20
 

@@ -132,12 +132,13 @@ def test_statistics_by_an_independent_route(compared):
     assert crops["closure_in_time"][-1]["closure"] < -3
 
 
-def test_methods_are_ranked_and_the_caveat_is_given(compared):
+def test_methods_are_ranked(compared):
     folder, result, printed = compared
     assert [row["method"] for row in result["classes"][0]["methods"]] == ["joint", "zheng", "svd"]
-    assert "by construction" in printed and "Held out" in printed
+    assert "The correction helps" in printed
     assert {path.name for path in folder.glob("compare/*.pdf")} == {
-        f"{name}.pdf" for name in ("bandwidths", "lags", "closure", "reference", "methods")
+        f"{name}.pdf"
+        for name in ("agreement", "bandwidths", "lags", "closure", "reference", "methods")
     }
 
 

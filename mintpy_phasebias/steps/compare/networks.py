@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Bools
+from ...diagnostics.holdout import LONG_DAYS
 from ...errors import InputError
 from ...project.inputs import Project, bandwidth_pairs
 
@@ -42,7 +43,10 @@ def choose_networks(project: Project) -> tuple[dict[str, Bools], str]:
 
 
 def _useful_bandwidths(project: Project) -> list[int]:
-    """The narrowest that joins the dates, the widest that is mostly loaded, and one between."""
+    """The narrowest that joins the dates, the widest that is mostly loaded, and one between.
+
+    Without long pairs also the second widest, to show whether the correction has converged.
+    """
     network = project.stack.network
     levels = np.unique(network.level)
     narrowest = int(network.level[network.tree].max())
@@ -54,4 +58,6 @@ def _useful_bandwidths(project: Project) -> list[int]:
         round((narrowest * min(widest, 10)) ** 0.5),
         min(widest, int(network.level[project.kept].max())),
     }
+    if network.span.max() < LONG_DAYS:
+        wanted.add(min(widest, 10) - 1)
     return [bw for bw in sorted(wanted) if bw in levels and bw >= narrowest]

@@ -31,6 +31,7 @@ from ..closure import unwrap_closures
 from ..estimate.summary import holdout_json, read_summary
 from ..invert import ensure_series
 from ..run import open_session
+from .alone import Alone
 from .networks import choose_networks
 from .publish import publish
 from .references import cover_classes, kilometre_cell, open_reference
@@ -68,6 +69,7 @@ class _Compare:
         self.session, self.project, self.options = session, session.project, session.options
         options, stack = self.options, self.project.stack
         self.networks, self.kept = choose_networks(self.project)
+        self.alone = Alone(session, self.networks)
         self.reference = open_reference(self.project) if options.reference else None
         self.cover = (
             open_map(
@@ -114,9 +116,11 @@ class _Compare:
             options.figure_format,
             [session.resolved(name) for name in methods],
             self.skipped,
+            self.alone.corrected,
         )
         outputs = [velocity_file(kind, label) for label in self.networks for kind in KINDS]
         outputs += [velocity_file(KINDS[2], name) for name in methods]
+        outputs += [velocity_file(names.ALONE, label) for label in self.alone.corrected]
         if not (
             (project.folder / names.COMPARISON_TABLE).exists()
             and is_current(project.folder, [*outputs, names.COMPARISON], record, options)
@@ -172,6 +176,7 @@ class _Compare:
             {label: project.inversion(pairs) for label, pairs in self.networks.items()},
             self.kept,
             main,
+            self.alone.fit(main),
             {name: fitted[name] for name in methods},
             self.reference,
             self.cover,
@@ -195,7 +200,6 @@ class _Compare:
     def _finish(
         self, staging: Staging, product: Comparison, totals: Totals, record: hdf5.Attrs
     ) -> None:
-
         project, options = self.project, self.options
         groups: list[tuple[int | None, str, list[int]]] = [
             (None, "all", list(range(len(product.classes) + 1)))
@@ -204,6 +208,10 @@ class _Compare:
             (int(code), self.class_names.get(int(code), f"class {code}"), [k])
             for k, code in enumerate(product.classes, 1)
             if totals.sums["moments"][k, 0, 0]
+        ]
+        classes: list[dict[str, Any]] = [
+            {"code": code, "name": name} | totals.rows(members, project.nl[0], self.held_out)
+            for code, name, members in groups
         ]
         result = {
             "record": record,
@@ -217,11 +225,10 @@ class _Compare:
             "reference": options.reference and str(options.reference),
             "closure_level": statistics.diagnostic_level(project.network),
             "held_out": self.held_out[self.session.method],
+            "alone": self.alone.as_json(classes[0]["agreement"]),
+            "incoherent_pixels": int(totals.sums["incoherent"][0]),
             "skipped_methods": self.skipped,
-            "classes": [
-                {"code": code, "name": name} | totals.rows(members, project.nl[0], self.held_out)
-                for code, name, members in groups
-            ],
+            "classes": classes,
         }
         if self.reference is not None:
             result["scatter"] = scatter(staging, self.reference, self.kept)

@@ -34,7 +34,11 @@ class Totals:
     ) -> dict[str, list[statistics.Row]]:
         product = self._product
         network, labels = product.network, list(product.inversions)
-        total = {name: sums[members].sum(0) for name, sums in self.sums.items() if name != "cells"}
+        total = {
+            name: sums[members].sum(0)
+            for name, sums in self.sums.items()
+            if name not in ("cells", "incoherent")
+        }
         moments = statistics.Moments(product.variables, total["moments"])
         against, reference = None, []
         if product.reference is not None:
@@ -68,6 +72,7 @@ class Totals:
         methods.sort(key=lambda row: np.inf if row[score] is None else row[score])
         return {
             "velocity": statistics.velocity_rows(moments, labels),
+            "agreement": statistics.spread_rows(moments, list(product.alone), "alone"),
             "spread": statistics.spread_rows(moments, labels),
             "reference": reference,
             "lags": statistics.lag_rows(network, ratio(*total["errors"])),

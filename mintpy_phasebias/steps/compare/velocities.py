@@ -15,6 +15,7 @@ from ...core.dates import rate_weights
 from ...core.mintpy_inversion import UserInversion
 from ...core.network import Network
 from ...diagnostics.class_statistics import layer_sums, moment_sums
+from ...diagnostics.coherent import ShortLoops
 from ...estimators.base import Estimator
 from ...io import names
 from ...io.rasters import Raster, Series
@@ -39,7 +40,10 @@ class Fitted:
 
 @dataclass(eq=False)
 class Comparison(Product):
-    """`kept` labels the network of the series. Group 0 holds the pixels of no class."""
+    """`kept` labels the network of the series. Group 0 holds the pixels of no class.
+
+    `main` corrects every network from all pairs, and `alone` some networks from their own.
+    """
 
     network: Network
     series: Series
@@ -49,6 +53,7 @@ class Comparison(Product):
     inversions: dict[str, UserInversion]
     kept: str
     main: Fitted
+    alone: dict[str, Fitted]
     methods: dict[str, Fitted]
     reference: Reference | None
     cover: Raster | None
@@ -56,12 +61,14 @@ class Comparison(Product):
     cell: Shape
 
     def __post_init__(self) -> None:
-        estimators = [fitted.estimator for fitted in (self.main, *self.methods.values())]
-        self.margin = max(estimator.margin for estimator in estimators)
+        estimators = [
+            fitted.estimator for fitted in (self.main, *self.alone.values(), *self.methods.values())
+        ]
+        self.margin = max(ShortLoops.margin, *(estimator.margin for estimator in estimators))
         self.reads_coherence = True
         self.reads_companions = any(estimator.reads_companions for estimator in estimators)
-        self.depth = 7 * len(self.network) + 12 * self.network.num_dates
-        self._loops = Loops(self.network)
+        self.depth = 9 * len(self.network) + 12 * self.network.num_dates
+        self._loops, self._short_loops = Loops(self.network), ShortLoops(self.network)
         while math.prod(self.grid) > MAX_CELLS:
             self.cell = 2 * self.cell[0], 2 * self.cell[1]
 
@@ -73,7 +80,7 @@ class Comparison(Product):
     def variables(self) -> list[str]:
         return [
             f"{state} {label}" for label in self.inversions for state in ("before", "after")
-        ] + list(self.methods)
+        ] + [*self.methods, *(f"alone {label}" for label in self.alone)]
 
     def __call__(self, window: Window, box: Box) -> Values:
         usable = inner(window.usable, window, box) & has_data(flat(self.series.read(box)))
@@ -113,16 +120,25 @@ class Comparison(Product):
             own = biases if fitted is self.main else bias(fitted, [self.kept])
             variables.append(original - rate(self.kept, own[self.kept]))
             values[velocity_file(KINDS[2], method), "velocity"] = variables[-1]
+        for label, fitted in self.alone.items():
+            own = biases if fitted is self.main else bias(fitted, [label])
+            before = values[velocity_file(KINDS[0], label), "velocity"]
+            variables.append(before - rate(label, own[label]))
+            values[velocity_file(names.ALONE, label), "velocity"] = variables[-1]
 
         maps = {key: np.nan_to_num(velocity).reshape(box.shape) for key, velocity in values.items()}
-        metres = (phase - phase_at_reference[:, None]) * self.scale
-        return maps | self._sums(
+        coherent = box.cut(self._short_loops(window.phase)[0], window.box)
+        # NaN keeps a pixel out of the statistics.
+        noise = ~coherent.ravel() & np.isfinite(original)
+        blank = np.where(noise, np.nan, 0).astype(np.float32)
+        sums = self._sums(
             box,
-            1e3 * np.array(variables),
-            metres,
-            corrected,
+            1e3 * np.array(variables) + blank,
+            (phase - phase_at_reference[:, None]) * self.scale + blank,
+            corrected + blank,
             self._loops.closure(box.cut(window.phase, window.box)),
         )
+        return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
 
     def _sums(
         self, box: Box, variables: Floats, metres: Floats, corrected: Floats, closure: Floats

@@ -96,7 +96,8 @@ class BiasEstimate(Product):
         self._by_level = group_sums(project.network.level - 1)[: project.network.bandwidth]
         self._by_date = abs(project.network.design).T.tocsr()
         self._short_loops = ShortLoops(project.network)
-        self.margin, self.reads_companions = estimator.margin, estimator.reads_companions
+        self.margin = max(estimator.margin, ShortLoops.margin)
+        self.reads_companions = estimator.reads_companions
         self.reads_coherence = estimator.reads_coherence or project.recipe.needs_coherence
         self.depth = int(1.3 * len(project.network)) + 12 * project.network.num_dates
 
@@ -138,7 +139,9 @@ class BiasEstimate(Product):
         def flag(values: np.ndarray | None, otherwise: np.ndarray | bool) -> np.ndarray:
             return estimated & (otherwise if values is None else box.cut(values, window.box))
 
-        coherent, closed = self._short_loops(box.cut(window.observations.phase, window.box))
+        coherent, closed = (
+            box.cut(values, window.box) for values in self._short_loops(window.observations.phase)
+        )
         std = np.full(box.shape, np.nan, np.float32)
         if estimate.rate_std is not None and self._at_reference.rate_std is not None:
             std = np.hypot(box.cut(estimate.rate_std, window.box), self._at_reference.rate_std)

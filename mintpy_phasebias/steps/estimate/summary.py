@@ -20,7 +20,7 @@ from ...io.rasters import open_raster
 from ...io.shell import shell
 from ...io.staging import Staging
 from ...project.session import Session
-from ...reporting.self_check import describe_holdout
+from ...reporting.evidence import describe_holdout
 from ...version import __version__
 from .bias import BiasEstimate
 

@@ -1,4 +1,4 @@
-"""The held-out check in words."""
+"""The two checks that can fail, in words: held-out pairs, and networks corrected alone."""
 
 from __future__ import annotations
 
@@ -43,3 +43,32 @@ def describe_holdout(check: dict[str, Any] | None) -> str:
 def _drift(found: dict[str, float]) -> str:
     digits = 1 if found["drift_std_mm_yr"] >= 0.1 else 2
     return f"{found['drift_mm_yr']:.{digits}f} ± {found['drift_std_mm_yr']:.{digits}f}"
+
+
+def describe_agreement(alone: dict[str, Any]) -> str:
+    if (row := alone["widest"]) is None:
+        why = "no pixel is coherent in all" if len(alone["corrected"]) > 1 else "that takes two"
+        return f"The networks cannot be compared after correcting each alone: {why} of them."
+    names = row["networks"].replace(" - ", " and ")
+    text = (
+        f"Each corrected alone, {names} {alone['verdict']}: they differ by {row['after']:.1f} mm/yr"
+        f" RMS, and by {row['before']:.1f} before."
+    )
+    if alone["verdict"] == "disagree" and not alone["shared_pairs"]:
+        text += " The correction still changes as longer pairs are added."
+    return text
+
+
+def explain_agreement(comparison: dict[str, Any]) -> str:
+    """What each network was corrected from, and what was left out."""
+    alone, noise = comparison["alone"], comparison["incoherent_pixels"]
+    shared = alone["shared_pairs"]
+    text = "Each network is corrected from its own pairs" + (
+        f" and from the {shared} longer ones ({alone['shared_days']:.0f} days on average), whose"
+        " errors they share."
+        if shared
+        else "; there are no longer ones."
+    )
+    for label, why in alone["left_out"].items():
+        text += f" {label} is left out: it {why}."
+    return text + f" No statistic counts the {noise:,} pixels whose loops are noise." * bool(noise)

@@ -1,0 +1,53 @@
+"""A method that is shown only some of the pairs, so that its result is independent of the rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..closure.sequential import choose_nl, long_loops
+from ..core.arrays import Bools
+from ..core.network import Network
+from ..core.observations import Observations
+from ..estimators.base import Estimate, Estimator, Settings
+
+
+def longer_than_all(network: Network, compared: list[Bools]) -> Bools:
+    """The pairs that are longer, in days or in connections, than any in the compared networks."""
+    used = np.any(compared, axis=0)
+    return (network.span > network.span[used].max()) | (network.level > network.level[used].max())
+
+
+class Restricted(Estimator):
+    """Fits and applies `kind` on the `shown` pairs of the network. The others' error is 0."""
+
+    def __init__(
+        self,
+        kind: type[Estimator],
+        shown: Bools,
+        network: Network,
+        sample: Observations,
+        settings: Settings,
+    ) -> None:
+        super().__init__(network, sample, settings)
+        part = network.select(shown)
+        if not len(long_loops(part, settings.nl)):
+            settings = replace(settings, nl=choose_nl(part)[0])
+        self._shown, self._method = shown, kind(part, _select(sample, shown), settings)
+        self.margin, self.reads_companions = self._method.margin, kind.reads_companions
+
+    def __call__(self, window: Observations) -> Estimate:
+        estimate = self._method(_select(window, self._shown))
+        error = np.zeros(window.phase.shape, np.float32)
+        error[self._shown] = estimate.error
+        return Estimate(error, estimate.estimated)
+
+
+def _select(window: Observations, pairs: Bools) -> Observations:
+    return Observations(
+        window.phase[pairs],
+        window.coherence[pairs],
+        None if window.amplitude is None else window.amplitude[pairs],
+        window.other_looks and _select(window.other_looks, pairs),
+    )

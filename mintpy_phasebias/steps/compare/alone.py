@@ -1,0 +1,77 @@
+"""Correcting each network alone: from its own pairs, and those longer than all compared ones."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Bools
+from ...diagnostics.class_statistics import Row
+from ...diagnostics.holdout import CANNOT_TELL
+from ...diagnostics.restricted import Restricted, longer_than_all
+from ...estimators import method_class
+from ...project.session import Session
+from .velocities import Fitted
+
+# Networks agree if they differ by at most this many mm/yr, or this share of what they did before.
+AGREEING_RATE, AGREEING_SHARE = 1.0, 0.2
+
+
+class Alone:
+    """`left_out` says why a network cannot take part; the others are `corrected`.
+
+    Those are in order of their number of pairs.
+    """
+
+    def __init__(self, session: Session, networks: dict[str, Bools]) -> None:
+        self._session, self._networks = session, networks
+        self._kind, network = method_class(session.method), session.project.network
+        self._shared = longer_than_all(network, list(networks.values()))
+        self.left_out = {}
+        for rank, (label, own) in enumerate(networks.items()):
+            part = replace(network, kept=own).select(own | self._shared)
+            earlier = list(networks.items())[:rank]
+            if twin := next((name for name, pairs in earlier if (pairs == own).all()), None):
+                self.left_out[label] = f"has the same pairs as {twin}"
+            elif lacks := self._kind.lacks(part) if part.num_loops else "a loop":
+                self.left_out[label] = f"lacks {lacks}"
+        self.corrected = sorted(
+            (label for label in networks if label not in self.left_out),
+            key=lambda label: int(networks[label].sum()),
+        )
+
+    def fit(self, main: Fitted) -> dict[str, Fitted]:
+        """`main` has seen all pairs, and serves a network that may see them all too."""
+        session, network = self._session, self._session.project.network
+        pixel = session.project.inversion_reference
+        source = replace(session.source(), reads_companions=self._kind.reads_companions)
+        sample, fitted = source.sample(pixel, self._kind.sample_pixels).observations, {}
+        for label in self.corrected:
+            own = self._networks[label]
+            if (own | self._shared).all() and np.array_equal(own, main.estimator.network.kept):
+                fitted[label] = main
+                continue
+            method = Restricted(
+                self._kind, own | self._shared, replace(network, kept=own), sample, session.settings
+            )
+            fitted[label] = Fitted(method, session.estimate_at(method, pixel).error[:, 0, 0])
+        return fitted
+
+    def as_json(self, rows: list[Row]) -> dict[str, Any]:
+        """The verdict is that of the two widest networks, which are the last of the `rows`."""
+        widest, verdict = None, CANNOT_TELL
+        if rows and rows[-1]["after"] is not None:
+            widest = rows[-1]
+            close = widest["after"] <= max(AGREEING_RATE, AGREEING_SHARE * widest["before"])
+            verdict = "agree" if close else "disagree"
+        days = self._session.project.network.span[self._shared]
+        return {
+            "verdict": verdict,
+            "widest": widest,
+            "corrected": self.corrected,
+            "left_out": self.left_out,
+            "shared_pairs": len(days),
+            "shared_days": round(float(days.mean()), 1) if len(days) else None,
+        }

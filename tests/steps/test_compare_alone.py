@@ -1,0 +1,94 @@
+"""The comparison of networks that are each corrected alone."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import (
+    SMALL,
+    STACK,
+    edit,
+    invert,
+    pair_indices,
+    phasebias,
+    read,
+    rms,
+    select_pairs,
+    simulate,
+    velocity_error,
+)
+
+from mintpy_phasebias import Options, compare
+
+LAND = SMALL.cover > 0
+
+
+def compared(folder, *flags):
+    printed = phasebias("compare", folder, *flags)
+    return json.loads((folder / "compare.json").read_text()), printed
+
+
+def alone(folder, label):
+    return 1e3 * read(folder / f"compare/velocityCorrectedAlone_{label}.h5", "velocity")
+
+
+@pytest.mark.parametrize("method", ["joint", "zheng"])
+def test_a_network_gets_what_a_stack_of_its_own_would(project, tmp_path, method):
+    result, printed = compared(project, "--bw", 2, "--method", method)
+    assert (result["alone"]["verdict"], result["alone"]["shared_pairs"]) == ("agree", 18)
+    (row,) = result["classes"][0]["agreement"]
+    expected = rms((alone(project, "bw2") - alone(project, "kept"))[LAND])
+    assert row["after"] == pytest.approx(expected, abs=0.01) and row["after"] > 0.01
+    assert printed.index("bw2 and kept agree") < printed.index("Mean velocity")
+    assert ("from all pairs" in printed) == (method == "zheng")
+
+    own = simulate(tmp_path / "own", kept=(1, 2))
+    invert(own)
+    phasebias("run", own, "--method", method)
+    np.testing.assert_allclose(
+        alone(project, "bw2"), 1e3 * read(own / "velocityBiasCorrected.h5", "velocity"), atol=0.02
+    )
+
+
+def test_a_method_that_leaves_the_bias_disagrees(project):
+    result, printed = compared(project, "--method", "svd")
+    phasebias("run", project, "--method", "svd")
+    assert rms(velocity_error(project)) > 0.5 * rms(velocity_error(project, "timeseries.h5"))
+    assert result["alone"]["verdict"] == "disagree" and "bw1 is left out: it lacks a" in printed
+
+
+def test_without_long_pairs_the_two_widest_are_judged(tmp_path):
+    result, printed = compared(
+        simulate(tmp_path, kept=(1, 2, 3, 4), dropped=()), "--method", "zheng"
+    )
+    assert result["alone"]["corrected"] == ["bw2", "bw3", "bw4"]
+    assert result["alone"]["widest"]["networks"] == "bw3 - bw4"
+    assert result["alone"]["verdict"] == "disagree" and "still changes" in printed
+
+
+def test_networks_of_the_same_pairs_are_no_evidence(project):
+    result, printed = compared(project, "--bw", 3, "--max-days", 36, "--method", "zheng")
+    assert result["alone"]["verdict"] == "cannot tell"
+    assert "max36d is left out: it has the same pairs as bw3" in printed
+
+
+@pytest.mark.parametrize("method", ["joint", "zheng", "maghsoudi"])
+def test_a_network_that_misses_a_date(bare, method):
+    with edit(bare / STACK) as (data, _):
+        first, second = pair_indices(data)
+        touches = (first == 9) | (second == 9)
+        select_pairs(data, ~touches | (second - first == 3))
+    result = compare(bare, Options(method=method, max_days=[24]))
+    assert result["alone"]["corrected"] == ["max24d", "kept"]
+    row = result["alone"]["widest"]
+    assert method == "maghsoudi" or row["after"] < 0.5 * row["before"]
+
+
+def test_incoherent_pixels_are_not_counted(bare):
+    with edit(bare / STACK) as (data, _):
+        data["unwrapPhase"][:, :, 18:] = np.random.default_rng(0).uniform(-9, 9, (96, 24, 14))
+    result = compare(bare, Options(method="zheng", bandwidths=[2]))
+    difference = alone(bare, "bw2") - alone(bare, "kept")
+    ashore = rms(difference[:, :18][LAND[:, :18]])
+    assert result["incoherent_pixels"] == 24 * 14 and rms(difference) > 3 * ashore
+    assert result["alone"]["widest"]["after"] == pytest.approx(ashore, abs=0.01)
