@@ -1,6 +1,7 @@
 """The held-out check, and what keeps incoherent pixels out of the summaries."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,6 +83,14 @@ def test_a_correction_that_overshoots_harms(project):
     assert rms(velocity_error(project)) > 1.5 * rms(velocity_error(project, "timeseries.h5"))
     assert found["held_out"]["verdict"] == "harms"
     assert "The correction harms" in printed and "--methods" in printed
+
+
+def test_a_correction_that_leaves_the_drift_is_warned_of(tmp_path):
+    slow = replace(SMALL, decay_days=(80, 100))
+    found, printed = summary(simulate(tmp_path, slow, (1, 2), (20,)), "--method", "svd")
+    before, after = (rms(velocity_error(tmp_path, name)) for name in ("timeseries.h5", CORRECTED))
+    assert after == pytest.approx(before, rel=0.1)
+    assert found["held_out"]["reason"] == "little change" and "as much drift" in printed
 
 
 def test_a_biased_reference_counts_as_it_does_in_the_velocity(bare):

@@ -22,7 +22,7 @@ from ...io.staging import Staging
 from ...project.session import Session
 from ...reporting.evidence import describe_holdout
 from ...version import __version__
-from .bias import BiasEstimate
+from .bias import MIN_RATE, BiasEstimate
 
 log = logging.getLogger(__name__)
 STRIP_PIXELS = 2**20
@@ -114,10 +114,10 @@ def _warn(
     warn, network, stack = project.messages.warn, project.network, project.stack.path
     if not found["pixels"]:
         warn("No pixel has both a series and a loop, so nothing was corrected. Check the masks.")
-    if check is not None and check["verdict"] == HARMS:
+    if trouble := check and _no_help(check, found):
         warn(
-            "The correction does not help: held-out pairs ask for more drift after it than before."
-            " Do not use it before you have ranked the methods:\n  "
+            f"The correction does not help: held-out pairs {trouble}. Before you use it, rank the"
+            " methods:\n  "
             + shell("phasebias", "compare", stack, "--methods", *METHODS, "-o", project.folder)
         )
     if network.span.max() < FADED_DAYS and found["extrapolated_share"] <= NOTABLE:
@@ -150,6 +150,17 @@ def _warn(
             " error enters"
             " every pixel; a reference on buildings or rock is safer."
         )
+
+
+def _no_help(check: dict[str, Any], found: dict[str, Any]) -> str | None:
+    """What long pairs hold against a correction, if anything."""
+    if check["verdict"] == HARMS:
+        return "ask for more drift after it than before"
+    if check["reason"] == "little change" and found["biased_share"] > NOTABLE:
+        after = check["after"]
+        if after["drift_mm_yr"] - 2 * after["drift_std_mm_yr"] > 1e3 * MIN_RATE:
+            return "ask for as much drift after it as before"
+    return None
 
 
 def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
