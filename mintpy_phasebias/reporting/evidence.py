@@ -13,7 +13,7 @@ MORE_PAIRS = "'phasebias check' lists the long pairs to add."
 REASONS = {
     "short pairs": f"Pairs this short are biased themselves; {MORE_PAIRS}",
     "few pairs": f"They are too few for their noise; {MORE_PAIRS}",
-    "incoherent": "They are noise at nearly every pixel.",
+    "incoherent": "They are coherent at too few pixels.",
     "biased pairs": "The method puts that down to a bias in those pairs themselves.",
     "little change": "That is about the same.",
     "uneven": "The change differs too much from place to place.",
@@ -49,14 +49,11 @@ def describe_agreement(alone: dict[str, Any]) -> str:
     if (row := alone["widest"]) is None:
         why = "no pixel is coherent in all" if len(alone["corrected"]) > 1 else "that takes two"
         return f"The networks cannot be compared after correcting each alone: {why} of them."
-    names = row["networks"].replace(" - ", " and ")
-    text = (
+    names = row["networks"].replace(" - ", " and ").replace("kept", "the kept network")
+    return (
         f"Each corrected alone, {names} {alone['verdict']}: they differ by {row['after']:.1f} mm/yr"
-        f" RMS, and by {row['before']:.1f} before."
+        f" RMS, and did by {row['before']:.1f} before."
     )
-    if alone["verdict"] == "disagree" and not alone["shared_pairs"]:
-        text += " The correction still changes as longer pairs are added."
-    return text
 
 
 def explain_agreement(comparison: dict[str, Any]) -> str:

@@ -74,6 +74,8 @@ def verdict(summary: dict[str, Any]) -> tuple[str, list[str]]:
         return "No pixel could be estimated.", []
     if share < LITTLE_SHARE or rms * share**0.5 < LITTLE_RATE:
         headline = "Little or no phase bias was found."
+        if found["unreliable_share"] > 0.5:
+            headline += " But most pixels' loops are noise or a cycle off, and could hide one."
     else:
         headline = f"Phase bias affects {share:.0%} of the scene, by {rms:.1f} mm/yr RMS."
     findings = [

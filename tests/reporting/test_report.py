@@ -4,7 +4,8 @@ import re
 import shutil
 from dataclasses import replace
 
-from helpers import SMALL, phasebias, refused, simulate
+import numpy as np
+from helpers import SMALL, band, network, phasebias, refused, simulate, write_stack
 
 from mintpy_phasebias import report
 
@@ -64,6 +65,13 @@ def test_names_the_commands_that_make_what_is_missing(project):
 def test_verdict_without_bias(tmp_path):
     phasebias("run", simulate(tmp_path, replace(SMALL, strength=0)))
     assert "Little or no phase bias" in report(tmp_path).read_text()
+
+
+def test_a_stack_of_noise_is_not_called_free_of_bias(tmp_path):
+    net = network(band(12, 1, 2))
+    noise = np.random.default_rng(0).uniform(-9, 9, (len(net), 12, 12))
+    phasebias("run", write_stack(tmp_path, net, noise), "--method", "svd")
+    assert "could hide one" in report(tmp_path).read_text()
 
 
 def test_named_pixels_and_bad_input(finished, tmp_path):

@@ -39,7 +39,7 @@ def test_a_network_gets_what_a_stack_of_its_own_would(project, tmp_path, method)
     (row,) = result["classes"][0]["agreement"]
     expected = rms((alone(project, "bw2") - alone(project, "kept"))[LAND])
     assert row["after"] == pytest.approx(expected, abs=0.01) and row["after"] > 0.01
-    assert printed.index("bw2 and kept agree") < printed.index("Mean velocity")
+    assert printed.index("bw2 and the kept network agree") < printed.index("Mean velocity")
     assert ("from all pairs" in printed) == (method == "zheng")
 
     own = simulate(tmp_path / "own", kept=(1, 2))
@@ -63,7 +63,7 @@ def test_without_long_pairs_the_two_widest_are_judged(tmp_path):
     )
     assert result["alone"]["corrected"] == ["bw2", "bw3", "bw4"]
     assert result["alone"]["widest"]["networks"] == "bw3 - bw4"
-    assert result["alone"]["verdict"] == "disagree" and "still changes" in printed
+    assert result["alone"]["verdict"] == "disagree" and "no longer ones" in printed
 
 
 def test_networks_of_the_same_pairs_are_no_evidence(project):
