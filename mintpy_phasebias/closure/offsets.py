@@ -26,6 +26,7 @@ STABLE_SHARE = 0.05
 MIN_STABLE_PIXELS = 50
 MIN_SHORT_LOOPS = 20
 VOTERS, VOTING_SHARE, MAJORITY = 300, 0.4, 0.65
+NEARLY_ALL = 0.75
 # The fading signal moves the short loops of the most coherent ground by less than this, in
 # radians, from one loop to the next; a processor's own constants move them by far more.
 JITTER_LIMIT = 0.2
@@ -80,6 +81,28 @@ def find_offsets(
     return Offsets(
         -(values + CYCLE * _outvoted(network, left, ~tree)).astype(np.float32), arbitrary
     )
+
+
+def slips_at_reference(network: Network, sample: Observations) -> Floats:
+    """The whole cycles to subtract from each pair so that the reference pixel's loops close.
+
+    Only cycles relative to that pixel reach a series. If it were mended on its own, one doubtful
+    choice there would put a step into every other pixel.
+    """
+    if sample.reference is None:
+        return np.zeros(len(network), np.float32)
+    phase = sample.phase[:, sample.reference[0], sample.reference[1]]
+    missing = np.isnan(phase)
+    tree = network.spanning_tree(missing)
+    closure = Loops(network, tree).closure(phase[:, None, None])[:, 0, 0]
+    loops = ~tree & ~missing
+    cycles = _whole_cycles(network, closure, loops)
+    for group in np.unique(network.span_group[loops]):
+        alike = loops & (network.span_group == group)
+        usual = np.rint(np.median(cycles[alike]))
+        # What nearly all pairs of one length share is bias.
+        cycles[alike] -= usual * (np.mean(cycles[alike] == usual) > NEARLY_ALL)
+    return (-CYCLE * cycles).astype(np.float32)
 
 
 def _outvoted(network: Network, closure: Floats, loops: Bools) -> Floats:

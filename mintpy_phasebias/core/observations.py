@@ -15,12 +15,14 @@ class Observations:
     Coherence is finite and within [0, 1].
     `amplitude` and `other_looks` (the same pairs at other looks, on this grid) exist only where
     the user has them and the method sets `reads_companions`.
+    `reference` is where a sample holds the reference pixel, if it does.
     """
 
     phase: Floats
     coherence: Floats
     amplitude: Floats | None = None
     other_looks: Observations | None = None
+    reference: tuple[int, int] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

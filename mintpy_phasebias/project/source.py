@@ -136,7 +136,7 @@ class Source:
         shape = self.stack.shape
         most = max(min(most, SAMPLE_VALUES // len(self.network)), 1)
         if shape[0] * shape[1] <= most:
-            return self.read(Box.whole(shape))
+            return _marked(self.read(Box.whole(shape)), around)
         boxes = [] if around is None else [Box.pixel(*around).grown(PATCH_SIDE // 2 - 1, shape)]
         kept = np.flatnonzero(self.stack.network.kept)
         probe = kept[[len(kept) // 4, len(kept) // 2, -1]]
@@ -149,7 +149,8 @@ class Source:
                 for k in range(len(probe))
             ):
                 boxes.append(box)
-        return _mosaic([self.read(box) for box in boxes or [Box.pixel(0, 0)]])
+        sample = _mosaic([self.read(box) for box in boxes or [Box.pixel(0, 0)]])
+        return _marked(sample, around and (around[0] - boxes[0].top, around[1] - boxes[0].left))
 
     def _coherence(self, stack: Stack, box: Box, pairs: Ints | None = None) -> Floats:
         needed = self.reads_coherence or self.unresolved
@@ -216,6 +217,10 @@ class Source:
             on_our_grid(self._coherence(other.stack, theirs, other.pairs), 0),
             magnitude,
         )
+
+
+def _marked(sample: Window, reference: tuple[int, int] | None) -> Window:
+    return replace(sample, observations=replace(sample.observations, reference=reference))
 
 
 def _mosaic(windows: list[Window]) -> Window:
