@@ -8,8 +8,7 @@ import numpy as np
 
 from ..core.arrays import DAYS_PER_YEAR, Floats
 from ..core.network import Network
-from ..estimators.joint.fading import PRIOR_MEAN, PRIOR_STD, Fading, history_covariances
-from ..estimators.joint.noise import phase_covariance
+from .typical_ground import PRIOR_MEAN, PRIOR_STD, Fading, history_covariances, phase_covariance
 
 MAX_EXISTING, CANDIDATE_DATES = 600, 28
 # Typical vegetated ground, in shares of the coherence of the shortest pairs.
@@ -31,7 +30,7 @@ class Advice:
 def advise(
     network: Network, coherence: float, bias_rate: float, looks: float, count: int = 10
 ) -> Advice:
-    """Greedy optimal design under the model of the joint method, for a typical pixel.
+    """Greedy optimal design for a pixel of typical vegetated ground.
 
     `coherence` is that of the shortest pairs, and `bias_rate` their bias in radians per year.
     """

@@ -11,7 +11,6 @@ from helpers import (
     STACK,
     edit,
     invert,
-    network,
     phasebias,
     read,
     rms,
@@ -19,8 +18,7 @@ from helpers import (
     velocity_error,
 )
 
-from mintpy_phasebias.estimators.joint.fading import Fading
-from mintpy_phasebias.estimators.joint.noise import phase_covariance
+from mintpy_phasebias.io.simulated import interferograms, levels, write_project
 from mintpy_phasebias.simulate.scene import CROPS, TOWN, Scene
 
 BASE = Scene(shape=(40, 48), intervals=(12,) * 36, field_size=12, seed=21)
@@ -72,6 +70,13 @@ def test_error_bar_grows_without_long_pairs(tmp_path, finished):
     assert read(tmp_path / "biasQuality.h5", "extrapolated")[SMALL.cover == CROPS].mean() > 0.9
 
 
+def true_bias_rate(level):
+    pairs = levels(SMALL, level)
+    first, second = np.array(pairs).T
+    ground = SMALL.ground_phase[second] - SMALL.ground_phase[first]
+    return (interferograms(SMALL, pairs)[0] - ground).mean(0) / level
+
+
 def test_flags_ratios_and_self_check(finished):
     quality = {
         name: read(finished / "biasQuality.h5", name)
@@ -82,7 +87,8 @@ def test_flags_ratios_and_self_check(finished):
     assert quality["significant"][SMALL.cover == CROPS].mean() > 0.95
     assert quality["significant"][SMALL.cover == TOWN].mean() < 0.05
     ratios = np.median(read(finished / "wratio.h5", "wratio")[:, SMALL.cover == CROPS], axis=1)
-    assert ratios[0] == pytest.approx(1) and 0.9 > ratios[1] > ratios[2] > 0.1
+    rates = np.array([true_bias_rate(level)[SMALL.cover == CROPS] for level in (1, 2, 3)])
+    np.testing.assert_allclose(ratios, np.median(rates / rates[0], axis=1), atol=0.1)
     check = json.loads((finished / "phaseBias.json").read_text())["held_out"]
     assert check["pairs"] == 6 and check["after"]["rms_mm"] < 0.8 * check["before"]["rms_mm"]
 
@@ -104,17 +110,21 @@ def test_a_cycle_error_in_a_kept_pair_is_removed(bare):
     assert np.median(after) < 0.003 < np.median(before)
 
 
-def test_noise_covariance_matches_monte_carlo():
-    net, looks = network([(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)]), 50
-    matrix = Fading(np.log([0.3, 0.1, 80, 0.4, 20, 1]), np.array([0, 0.5, 1.2, 1.5])).matrix(
-        net.days
-    )
-    np.fill_diagonal(matrix, 1)
-    white = np.random.default_rng(0).normal(size=(40000, 4, looks, 2)).view(complex)[
-        ..., 0
-    ] / np.sqrt(2)
-    slc = np.linalg.cholesky(matrix) @ white
-    sample = (slc[:, net.first] * slc[:, net.second].conj()).mean(2) / matrix[net.first, net.second]
-    np.testing.assert_allclose(
-        phase_covariance(net, matrix, np.ones(5)), looks * np.cov(sample.imag.T), atol=0.04
-    )
+def test_cycles_at_the_reference_pixel_are_removed_from_every_other(bare, finished):
+    with edit(bare / STACK) as (data, _):
+        data["unwrapPhase"][np.flatnonzero(data["dropIfgram"])[[9, 40]], :8, :8] += 2 * np.pi
+    phasebias("run", bare)
+    change = np.abs(read(bare / CORRECTED) - read(finished / CORRECTED)).max(0)
+    assert np.median(change[SMALL.cover > 0]) < 3e-4
+    assert np.median(np.abs(read(bare / "timeseries.h5") - read(finished / "timeseries.h5"))) > 3e-3
+
+
+def test_a_wrong_cycle_is_flagged_where_loops_are_few(tmp_path):
+    scene = replace(SMALL, strength=0)
+    write_project(scene, tmp_path, levels(scene, 1), [(0, 9), (9, 18), (18, 27)])
+    with edit(tmp_path / STACK) as (data, _):
+        data["unwrapPhase"][np.flatnonzero(~data["dropIfgram"])[1], 12:] += 2 * np.pi
+    phasebias("run", tmp_path)
+    reliable, land = read(tmp_path / "biasQuality.h5", "cyclesReliable"), SMALL.cover > 0
+    assert reliable[:12][land[:12]].mean() > 0.9
+    assert reliable[12:][land[12:]].mean() < 0.1

@@ -1,175 +1,143 @@
-"""From the sampled members of a class to the estimator for all of its pixels."""
+"""The error model solved for each pixel with weights of its own: step 3 in docs/theory.md."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from ...closure.sequential import mean_rate
-from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, valid_mean, valid_median, zero_filled
-from ...core.banded_solver import Inversion
-from ...core.network import Network
-from ..base import FADED
-from .fading import PRIOR_STD, FadingFit
-from .gain import MixedModel
-from .members import Members
-from .noise import Noise, with_date_factors
-from .scores import Scores, learn_scores, linear_residual, weak_pairs
+from ...core.arrays import CYCLE, Bools, Floats, ratio, wrap, zero_filled
+from .model import ErrorModel
 
-MIN_COHERENCE = 0.05
-UNSEEN_VARIANCE = 1e4
-LINEAR_STEPS = 2
-DRIFT_PAIRS = 9
-# No pair can check the bias that the model leaves in the longest ones. Other decay laws that fit
-# the same loops differ by about this share of the geometric mean of its rate there and at con-1.
-EXTRAPOLATION_ERROR = 0.2
-# In radians per year; half a millimetre per year at C band.
-NEGLIGIBLE_RATE = 0.1
-# In standard deviations of one pixel: three of the mean over a pooling window.
-SIGNIFICANCE = 0.6
+# Outside this range, coherence says little more about the noise.
+COHERENCE_RANGE = (0.1, 0.98)
+# A pair weighs at most this many times more or less than is usual for the pixel and the pair.
+MAX_WEIGHT = 10.0
+# The share of values that an unwrapper leaves a cycle off.
+CYCLE_ERRORS = 0.01
+# Degrees of freedom of the Student's t distribution that the noise is taken to have.
+TAILS = 4.0
+# The fit takes up about half of the noise, so what it leaves understates the noise by this factor.
+NOISE_PER_MISFIT = 2.0
+# A pixel with fewer loops than this takes the rest of its noise level from the scene.
+MIN_LOOPS = 4
+UNIFORM_VARIANCE = np.pi**2 / 3
+# Updates of the cycles and weights, and conjugate-gradient steps after each. Stopping this early
+# keeps a pixel near the scene's solution, and is no less accurate than converging.
+ROUNDS, STEPS = 2, 2
+# Values per batch: a dozen arrays of this size stay in a core's cache.
+CACHE_VALUES = 2**16
+# In radians squared; it keeps a pixel whose loops close exactly from dividing by zero.
+MIN_VARIANCE = 1e-12
+
+
+class CoherenceWeights:
+    """How much better than usual a pair is at a pixel. What is usual, the error model knows."""
+
+    def __init__(self, coherence: Floats, present: Bools) -> None:
+        self._usual = np.zeros((len(coherence), 1), np.float32)
+        self._usual[:, 0] = ratio(self._contrast(coherence, present).sum(1), present.sum(1), 0)
+
+    def __call__(self, coherence: Floats, present: Bools) -> Floats:
+        limit = np.float32(np.log(MAX_WEIGHT))
+        return np.exp(self._contrast(coherence, present).clip(-limit, limit)) * present
+
+    def _contrast(self, coherence: Floats, present: Bools) -> Floats:
+        """The logarithm of the signal-to-noise ratio, less its mean over the pixel's pairs."""
+        squared = np.clip(coherence, *COHERENCE_RANGE, dtype=np.float32) ** 2
+        logs = (np.log(squared / (1 - squared)) - self._usual) * present
+        return (logs - logs.sum(0) / np.maximum(present.sum(0, np.float32), 1)) * present
 
 
 @dataclass(frozen=True, eq=False)
-class ClassSolver:
-    """`bias` and `ground` are the class's own; `gain` (date, pair) adds what a pixel says."""
+class Solution:
+    """`ground` is (date, pixel) and `level` (pixel,), the rest (pair, pixel), all in radians.
 
-    network: Network
-    bias: Floats
-    ground: Floats
-    gain: Floats
-    scores: Scores
-    wratio: Floats
-    rate_variance: float
-    significant: bool
-    extrapolated: bool
-
-    def solve(self, residual: Floats, coherence: Floats) -> tuple[Floats, Floats]:
-        """The consistent phase (date, pixel) in the residuals, and what the model leaves of them.
-
-        A pair that a pixel lacks stays at the value that the model expects.
-        """
-        missing = np.flatnonzero(np.isnan(residual))
-        left = np.ascontiguousarray(
-            residual - (self.bias + self.network.difference(self.ground))[:, None]
-        )
-        series = np.repeat(self.ground[:, None], left.shape[1], 1)
-        series += _remove_drift(self.network, left)
-        for done in range(LINEAR_STEPS + 1):
-            left.ravel()[missing] = 0
-            step = self.gain @ (
-                self.scores.linear(left) if done < LINEAR_STEPS else self.scores(left, coherence)
-            )
-            series += step
-            left -= self.network.design @ step
-        left.ravel()[missing] = 0
-        return series, left
-
-    def variance_with(self, present: Bools) -> Floats:
-        """Variance of the rate at pixels that have only the `present` pairs."""
-        influence = np.abs(self.network.rate_within_parts.astype(np.float32) @ self.gain)
-        return (
-            self.rate_variance
-            * influence.sum()
-            / np.maximum(influence @ present, 0.05 * influence.sum())
-        )
-
-
-class Calibration:
-    """What all classes of one network share."""
-
-    def __init__(self, network: Network, looks: float) -> None:
-        self._network, self._looks = network, looks
-        self._fit = FadingFit(network)
-        self._inversion = Inversion(network)
-        size, shape = np.zeros((network.num_dates,) * 2), np.diag(PRIOR_STD**2)
-        self._priors = [linalg.block_diag(size, shape)]
-        self._priors += [
-            linalg.block_diag(history, 0 * shape) for history in self._fit.history_covariances
-        ]
-
-    def __call__(self, members: Members) -> ClassSolver:
-        net = self._network
-        mean = members.mean(self._looks)
-        seen = np.isfinite(mean.variance)
-        fading, ground, undecided = self._fit(mean)
-        total, by_shape, by_turn = fading.linearised(net)
-        bias, ground = np.angle(total).astype(np.float32), ground.astype(np.float32)
-        coherence = np.maximum(mean.coherence, MIN_COHERENCE)
-        matrix = with_date_factors(net, fading.matrix(net.days), coherence, seen)
-
-        weak = weak_pairs(coherence, self._looks)
-        left = members.residual - (bias + net.difference(ground))[:, None]
-        _remove_drift(net, left)
-        for _ in range(LINEAR_STEPS):
-            left -= net.design @ self._inversion(linear_residual(zero_filled(left), weak))
-        scores, scale, extra = learn_scores(
-            net,
-            Members(left, members.coherence, members.share),
-            weak,
-            coherence,
-            np.minimum(np.abs(matrix[net.first, net.second]), 0.999),
-        )
-
-        noise = Noise(net, matrix, scale, extra + UNSEEN_VARIANCE * ~seen)
-        slopes = np.hstack([net.design.multiply(by_turn.imag[:, None]).toarray(), by_shape.imag])
-        pixels = float(members.share.sum())
-        pairs = float((~np.isnan(left) @ members.share).sum()) / pixels
-        gain, variance = MixedModel(net, noise, slopes, self._priors).fit(
-            scores(zero_filled(left), members.coherence) * np.sqrt(members.share),
-            pixels,
-            max(pairs - net.num_dates + net.num_parts, 1),
-            self._looks,
-        )
-
-        # The power of a few looks varies from pixel to pixel, and the mean of its inverse is high.
-        variance *= max(self._looks, 2) / (max(self._looks, 2) - 1)
-        longest = seen & (net.span >= np.sort(net.span[seen])[-1 - seen.sum() // 50])
-        shortest = net.level == net.level.min()
-        lingering, initial = (
-            abs(bias[pairs].sum()) / net.span[pairs].sum() * DAYS_PER_YEAR
-            for pairs in (longest, shortest)
-        )
-        weight = fading.weight(net.level_spans)
-        faded = fading.weight(net.span[longest]).mean() < FADED * weight[0]
-        significant = initial > NEGLIGIBLE_RATE and _closure_stands_out(
-            net, members, shortest, longest
-        )
-        return ClassSolver(
-            net,
-            bias,
-            ground,
-            gain,
-            scores,
-            weight / max(weight[0], 1e-30),
-            variance + undecided + EXTRAPOLATION_ERROR**2 * lingering * initial,
-            significant,
-            significant and not faded and lingering > NEGLIGIBLE_RATE,
-        )
-
-
-def _remove_drift(network: Network, left: Floats) -> Floats:
-    """Take from (pair, pixel), in place, the steady rate that most long pairs ask for.
-
-    A pixel unlike its class could otherwise start more than half a cycle off in those pairs.
-    Returns the series (date, pixel) of that rate.
+    `error` is each pair less the ground and any wrong cycle, and `misfit` the part of that which
+    is noise. `weight` is the inverse variance of that noise, but for the pixel's `level`.
     """
-    long = np.flatnonzero(
-        network.span >= min(network.span.max() / 2, np.sort(network.span)[-3:][0])
-    )
-    long = long[np.unique(np.linspace(0, len(long) - 1, DRIFT_PAIRS).astype(int))]
-    span = network.span.astype(np.float32)[:, None]
-    rate = zero_filled(valid_median(left[long] / span[long]))
-    left -= span * rate
-    return network.days.astype(np.float32)[:, None] * rate
+
+    ground: Floats
+    error: Floats
+    misfit: Floats
+    weight: Floats
+    level: Floats
 
 
-def _closure_stands_out(
-    network: Network, members: Members, shortest: Bools, longest: Bools
-) -> bool:
-    short, long = (
-        mean_rate(members.residual[pairs], network.select(pairs)) for pairs in (shortest, longest)
-    )
-    mean = valid_mean(short - long)
-    return bool(mean**2 > SIGNIFICANCE**2 * valid_mean((short - long - mean) ** 2))
+class Solver:
+    """Robust generalised least squares; the scene's own solution is the preconditioner."""
+
+    def __init__(self, model: ErrorModel) -> None:
+        self._network = network = model.terms.network
+        self._noise = model.noise.astype(np.float32)[:, None]
+        self._design = sparse.csr_array(model.design, dtype=np.float32)
+        self._transposed = self._design.T.tocsr()
+        self._posterior = model.posterior
+        rate = network.rate_within_parts @ self._posterior[: network.num_dates]
+        # What each pair adds to the velocity per radian, and all their noise together.
+        self.rate_gain = (model.design @ rate / model.noise).astype(np.float32)
+        self.rate_noise = float(np.linalg.norm(self.rate_gain * model.noise))
+
+    def __call__(self, residual: Floats, weights: Floats) -> Solution:
+        """Solve (pair, pixel) residuals, with NaN and no weight where a pixel lacks the pair."""
+        noise, residual = self._noise, zero_filled(residual)
+        count = np.maximum((weights > 0).sum(0, np.float32), 1)
+        # In units of the noise: the fit, and the pull of the priors on it.
+        fit, pull = np.zeros((2, *residual.shape), np.float32)
+        for _ in range(ROUNDS):
+            left = residual - fit * noise
+            wrapped = wrap(left)
+            variance = _power(wrapped / noise, weights) * (NOISE_PER_MISFIT / count) + MIN_VARIANCE
+            left = _without_cycles(left, wrapped, weights / (variance * noise**2)) / noise
+            robust = weights * ((TAILS + 1) / (TAILS + weights * left**2 / variance))
+            values = fit + left
+            self._descend(values, robust, fit, pull)
+        size = self._network.num_dates
+        ground = (self._posterior[:size] @ (self._transposed @ (fit + pull))).astype(np.float32)
+        misfit = values - fit
+        loops = np.maximum(count - size + 1, 0)
+        borrowed = np.maximum(MIN_LOOPS - loops, 0)
+        return Solution(
+            ground,
+            values * noise - self._network.design @ ground,
+            misfit * noise,
+            robust / noise**2,
+            (_power(misfit, robust) + borrowed) / (loops + borrowed) + MIN_VARIANCE,
+        )
+
+    def _descend(self, values: Floats, weights: Floats, fit: Floats, pull: Floats) -> None:
+        """Move `fit` and `pull`, in place, towards weights (values - fit) = pull."""
+        imbalance = weights * (values - fit) - pull
+        direction, pulled = np.zeros((2, *fit.shape), np.float32)
+        power = np.zeros(fit.shape[1], np.float32)
+        for _ in range(STEPS):
+            guess = self._design @ (self._posterior @ (self._transposed @ imbalance)).astype(
+                np.float32
+            )
+            power, before = np.einsum("mp,mp->p", imbalance, guess), power
+            carried = ratio(power, before, 0)
+            direction = guess + carried * direction
+            pulled = imbalance - guess + carried * pulled
+            pushed = weights * direction + pulled
+            step = ratio(power, np.einsum("mp,mp->p", direction, pushed), 0)
+            fit += step * direction
+            pull += step * pulled
+            imbalance -= step * pushed
+
+
+def _power(values: Floats, weights: Floats) -> Floats:
+    return np.einsum("mp,mp->p", values * weights, values)
+
+
+def _without_cycles(left: Floats, wrapped: Floats, precision: Floats) -> Floats:
+    """Wrap each value as far as a wrong cycle is likelier than noise of that size.
+
+    In a noisy pair, the cycle that the unwrapper chose from the neighbours still says something.
+    """
+    out = wrapped.copy()
+    at = np.nonzero(np.abs(left) > CYCLE / 2)
+    large, small = left[at], wrapped[at]
+    odds = (large**2 - small**2) / 2 * np.maximum(precision[at], 1 / UNIFORM_VARIANCE)
+    out[at] += (large - small) * (1 - np.tanh((odds + np.log(CYCLE_ERRORS)) / 2)) / 2
+    return out

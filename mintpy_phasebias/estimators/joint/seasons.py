@@ -1,0 +1,26 @@
+"""Overlapping stretches of time, within which a bias rate counts as steady."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Floats
+from ...core.network import Network
+
+# Crops grow and soils dry over about two months, which also holds a few pairs of each span.
+SEASON_DAYS = 60.0
+MIN_SEASON_DATES = 4
+
+
+def season_centres(network: Network) -> Floats:
+    count = min(network.days[-1] / SEASON_DAYS, network.num_dates / MIN_SEASON_DATES)
+    return np.linspace(0, network.days[-1], max(int(count), 1) + 1)
+
+
+def season_shares(network: Network) -> sparse.csr_array:
+    """(pair, season): a pair belongs to the two seasons nearest to its middle."""
+    centres = season_centres(network)
+    return sparse.csr_array(
+        np.maximum(1 - np.abs(network.middle[:, None] - centres) / centres[1], 0)
+    )
