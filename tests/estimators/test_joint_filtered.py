@@ -87,3 +87,17 @@ def test_emptying_a_third_of_the_scene_changes_little_elsewhere(tmp_path):
         phasebias("run", folder)
     before, after = (slope(read(f / BIAS), FARMS.days)[:, :43] for f in (whole, part))
     assert rms(after - before) < 0.1 * rms(before)
+
+
+def test_where_long_pairs_are_masked_a_pixel_does_as_well_as_without_them(tmp_path):
+    scene, long, through = CASES["long pairs"]
+    masked = delivered(tmp_path / "masked", scene, long, through)
+    with edit(masked / STACK) as (data, _):
+        data["unwrapPhase"][~data["dropIfgram"], :, 32:] = 0
+    errors = []
+    for folder in (masked, delivered(tmp_path / "short", scene, (), through)):
+        phasebias("run", folder)
+        errors.append(error_map(folder, CORRECTED, scene)[:, 32:][scene.cover[:, 32:] > 0])
+    std = 1e3 * read(masked / "velocityBias.h5", "velocityStd")[:, 32:][scene.cover[:, 32:] > 0]
+    assert rms(errors[0]) < 1.2 * rms(errors[1])
+    assert np.mean(np.abs(errors[0]) <= 2 * std) > 0.85

@@ -11,7 +11,7 @@ from ..base import FADED
 from .local_bias import Bias, Cells
 from .solver import Solver
 
-# Closure sees only part of the error, so the next five were set on simulated stacks with a truth.
+# Closure sees only part of the error, so these constants were set on simulated stacks.
 # The speckle that all pairs of a date share leaves no closure, and doubles the noise that does.
 NOISE_FACTOR = 2.0
 # The share of the laws' spread, summed over the seasons, that counts, by whether the phase was
@@ -19,8 +19,9 @@ NOISE_FACTOR = 2.0
 SPREAD_SHARE = {False: 1.0, True: 0.75}
 # No pair checks the bias that is left in the longest ones.
 LINGERING_SHARE = 0.5
-# Of the bias in the shortest pairs, this share never fades.
-LASTING_SHARE = 0.02
+# Of the bias in the shortest pairs, this share never fades; and this one is in doubt at a pixel
+# that lacks all the pairs which decide the velocity.
+LASTING_SHARE, UNCHECKED_SHARE = 0.02, 0.15
 # In radians per year: a lasting change of soil moisture and, with a filter, the ground motion that
 # it carries over from the neighbours.
 UNSEEN_RATE = {False: 0.035, True: 0.05}
@@ -47,7 +48,7 @@ class Quality:
         self._network, self._cells = network, cells
         self._few_loops = Loops(network) if network.num_loops < FEW_LOOPS * len(network) else None
         self._noise, self._filtered = NOISE_FACTOR * solver.rate_noise, filtered
-        self._influence = np.abs(solver.rate_gain) / np.abs(solver.rate_gain).sum()
+        self._influence = solver.influence
         self._too_short = cells.spans[-1] < CHECKING_DAYS
         units = np.eye(len(cells.spans))
         self._to_levels = np.array(
@@ -61,11 +62,12 @@ class Quality:
         by_level = self._to_levels @ bias.rate * DAYS_PER_YEAR
         initial = np.abs(by_level[:, 0].mean(0))
         lingering = np.abs(bias.rate[:, -1].mean(0)) * DAYS_PER_YEAR
+        lacking = self._influence @ (weights == 0)
         std = np.sqrt(
             self._noise**2 * level / np.maximum(self._influence @ weights, MIN_WEIGHT)
             + (SPREAD_SHARE[self._filtered] * bias.spread.sum(0)) ** 2
             + (LINGERING_SHARE * lingering) ** 2
-            + (LASTING_SHARE * np.abs(by_level[:, 0]).mean(0)) ** 2
+            + ((LASTING_SHARE + UNCHECKED_SHARE * lacking**2) * np.abs(by_level[:, 0]).mean(0)) ** 2
             + UNSEEN_RATE[self._filtered] ** 2
         )
         significant = bias.sigmas > SIGNIFICANCE

@@ -26,8 +26,11 @@ UNIFORM_VARIANCE = np.pi**2 / 3
 # Updates of the cycles and weights, and conjugate-gradient steps after each. Stopping this early
 # keeps a pixel near the scene's solution, and is no less accurate than converging.
 ROUNDS, STEPS = 2, 2
-# Values per batch: a dozen arrays of this size stay in a core's cache.
-CACHE_VALUES = 2**16
+# A pixel that lacks more than this share of the pairs' influence on the velocity, as where long
+# pairs are masked, is far from the scene's solution, and gets so many more steps.
+MAX_LACKING, MORE_STEPS = 0.2, 6
+# Values per batch: large enough to hide the cost of a call, and small enough for the cache.
+CACHE_VALUES = 2**17
 # In radians squared; it keeps a pixel whose loops close exactly from dividing by zero.
 MIN_VARIANCE = 1e-12
 
@@ -73,16 +76,19 @@ class Solver:
         self._noise = model.noise.astype(np.float32)[:, None]
         self._design = sparse.csr_array(model.design, dtype=np.float32)
         self._transposed = self._design.T.tocsr()
-        self._posterior = model.posterior
-        rate = network.rate_within_parts @ self._posterior[: network.num_dates]
+        self._posterior = model.posterior.astype(np.float32)
+        rate = network.rate_within_parts @ model.posterior[: network.num_dates]
         # What each pair adds to the velocity per radian, and all their noise together.
         self.rate_gain = (model.design @ rate / model.noise).astype(np.float32)
         self.rate_noise = float(np.linalg.norm(self.rate_gain * model.noise))
+        self.influence = np.abs(self.rate_gain) / np.abs(self.rate_gain).sum()
 
     def __call__(self, residual: Floats, weights: Floats) -> Solution:
         """Solve (pair, pixel) residuals, with NaN and no weight where a pixel lacks the pair."""
         noise, residual = self._noise, zero_filled(residual)
         count = np.maximum((weights > 0).sum(0, np.float32), 1)
+        lacking = self.influence @ (weights == 0)
+        holed = np.flatnonzero((lacking > MAX_LACKING) & (count > 1))
         # In units of the noise: the fit, and the pull of the priors on it.
         fit, pull = np.zeros((2, *residual.shape), np.float32)
         for _ in range(ROUNDS):
@@ -92,9 +98,13 @@ class Solver:
             left = _without_cycles(left, wrapped, weights / (variance * noise**2)) / noise
             robust = weights * ((TAILS + 1) / (TAILS + weights * left**2 / variance))
             values = fit + left
-            self._descend(values, robust, fit, pull)
+            self._descend(values, robust, fit, pull, STEPS)
+            if len(holed):
+                parts = [part.take(holed, 1) for part in (values, robust, fit, pull)]
+                self._descend(parts[0], parts[1], parts[2], parts[3], MORE_STEPS)
+                fit[:, holed], pull[:, holed] = parts[2:]
         size = self._network.num_dates
-        ground = (self._posterior[:size] @ (self._transposed @ (fit + pull))).astype(np.float32)
+        ground = self._posterior[:size] @ (self._transposed @ (fit + pull))
         misfit = values - fit
         loops = np.maximum(count - size + 1, 0)
         borrowed = np.maximum(MIN_LOOPS - loops, 0)
@@ -106,15 +116,15 @@ class Solver:
             (_power(misfit, robust) + borrowed) / (loops + borrowed) + MIN_VARIANCE,
         )
 
-    def _descend(self, values: Floats, weights: Floats, fit: Floats, pull: Floats) -> None:
+    def _descend(
+        self, values: Floats, weights: Floats, fit: Floats, pull: Floats, steps: int
+    ) -> None:
         """Move `fit` and `pull`, in place, towards weights (values - fit) = pull."""
         imbalance = weights * (values - fit) - pull
         direction, pulled = np.zeros((2, *fit.shape), np.float32)
         power = np.zeros(fit.shape[1], np.float32)
-        for _ in range(STEPS):
-            guess = self._design @ (self._posterior @ (self._transposed @ imbalance)).astype(
-                np.float32
-            )
+        for _ in range(steps):
+            guess = self._design @ (self._posterior @ (self._transposed @ imbalance))
             power, before = np.einsum("mp,mp->p", imbalance, guess), power
             carried = ratio(power, before, 0)
             direction = guess + carried * direction
@@ -136,8 +146,8 @@ def _without_cycles(left: Floats, wrapped: Floats, precision: Floats) -> Floats:
     In a noisy pair, the cycle that the unwrapper chose from the neighbours still says something.
     """
     out = wrapped.copy()
-    at = np.nonzero(np.abs(left) > CYCLE / 2)
-    large, small = left[at], wrapped[at]
-    odds = (large**2 - small**2) / 2 * np.maximum(precision[at], 1 / UNIFORM_VARIANCE)
-    out[at] += (large - small) * (1 - np.tanh((odds + np.log(CYCLE_ERRORS)) / 2)) / 2
+    at = np.flatnonzero(np.abs(left) > CYCLE / 2)
+    large, small = left.take(at), wrapped.take(at)
+    odds = (large**2 - small**2) / 2 * np.maximum(precision.take(at), 1 / UNIFORM_VARIANCE)
+    out.ravel()[at] += (large - small) * (1 - np.tanh((odds + np.log(CYCLE_ERRORS)) / 2)) / 2
     return out
