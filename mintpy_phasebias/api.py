@@ -61,6 +61,36 @@ def correct(stack: StrPath, options: Options | None = None) -> Path:
     return _steps(stack, options, names.CORRECTED, "correct")
 
 
+def invert(
+    stack: StrPath,
+    options: Options | None = None,
+    *,
+    template: StrPath | None = None,
+    dataset: str | None = None,
+    weight: str | None = None,
+    mask_dataset: str | None = None,
+    mask_threshold: float | None = None,
+    min_redundancy: float | None = None,
+    min_norm_velocity: bool | None = None,
+) -> Path:
+    """Write the three files of MintPy's network inversion, sooner. Returns timeseries.h5.
+
+    The keywords beat the mintpy.networkInversion keys of `template`, which beat MintPy's defaults.
+    """
+    from .steps.invert_network.step import invert_stack
+
+    choices = {
+        "weightFunc": weight,
+        "maskDataset": mask_dataset,
+        "maskThreshold": mask_threshold,
+        "minRedundancy": min_redundancy,
+        "minNormVelocity": min_norm_velocity,
+    }
+    return invert_stack(
+        parsers.path(stack), options or Options(), _optional(template), dataset, choices
+    )
+
+
 def check(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     """Say what the network supports and which pairs would help most. Writes nothing."""
     from .steps.check import check_stack

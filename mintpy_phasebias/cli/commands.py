@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..io.template import read_options
 from ..options import parsers
 from ..options.declarations import DECLARATIONS, is_auto
+from .inversion_flags import INVERSION_FLAGS
 
 STEPS = {
     "run": api.run,
@@ -63,6 +64,9 @@ def execute(arguments: argparse.Namespace) -> None:
             template=getattr(arguments, "template", None),
         )
         print(ordered["next_steps"], end="")
+    elif command == "invert":
+        choices = {name: getattr(arguments, name, None) for name in ("template", *INVERSION_FLAGS)}
+        api.invert(_stack(arguments), options, **choices)
     elif command == "report":
         print(api.report(arguments.folder, options))
     elif command == "fix-unwrap":

@@ -8,6 +8,7 @@ from typing import Any
 from ..options import parsers
 from ..options.declarations import DECLARATIONS
 from ..version import __version__
+from .inversion_flags import INVERSION_FLAGS
 from .processor_flags import add_licsar_arguments, add_order_arguments
 
 STACK = "inputs/ifgramStack.h5"
@@ -42,6 +43,11 @@ COMMANDS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
             f"{STACK} --for hyp3 --count 20 --from ../hyp3 -o longPairs",
             f"{STACK} --for gmtsar --pairs pairs.txt --from .. -o longPairs",
         ),
+    ),
+    "invert": (
+        "Invert the kept pairs into the same three files as ifgram_inversion.py, sooner.",
+        ("output", "compute"),
+        (f"{STACK} -t smallbaselineApp.cfg", f"{STACK} -w fim --mask-dset coherence -o fim"),
     ),
     "closure": (
         "Write sequential and cumulative closure phases per connection level.",
@@ -195,6 +201,10 @@ def _add_own_arguments(name: str, command: argparse.ArgumentParser) -> None:
         add("--json", action="store_true", default=False, help="Print JSON, for scripts.")
     if name == "order":
         add_order_arguments(command)
+    if name == "invert":
+        for keyword, (flags, details) in INVERSION_FLAGS.items():
+            add(*flags.split(), dest=keyword, **details)
+        add_option(command, "water_mask", "Skip its zeros. Default: the project's waterMask.h5.")
     if name == "fix-unwrap":
         add(
             "-d",

@@ -14,6 +14,7 @@ KEY = "mintpy.networkInversion."
 WEIGHT_FUNCTIONS = ("var", "fim", "coh", "no")
 # MintPy's floor on coherence, and the cells of its table of phase variance.
 MIN_COHERENCE, TABLE_STEP, TABLE_SIZE = np.float32(0.05), 0.005, 200
+CACHED_VALUES = 2**17
 
 
 @dataclass(frozen=True)
@@ -153,3 +154,22 @@ class UserInversion:
                 weights = self._copies * (present if weights is None else weights)
             series[:, batch] = self._inversion(part, weights)
         return series, inverted
+
+
+def temporal_coherence(
+    network: Network, values: Floats, usable: Bools, series: Floats, flipped: Bools
+) -> Floats:
+    """|mean exp(i residual)| over the usable pairs: (pair, pixel) -> (pixel,).
+
+    A pixel with no usable pair gets 0. `values` must be finite. The residuals of the
+    `flipped` pairs, which the file holds later date first, count with that sign, as in MintPy.
+    """
+    coherence = np.zeros(values.shape[1], np.float32)
+    for batch in batches(len(coherence), len(network), CACHED_VALUES):
+        residual = values[:, batch] - network.difference(series[:, batch])
+        residual[flipped] *= -1
+        counted = usable[:, batch].astype(np.float32)
+        real = np.einsum("kp,kp->p", np.cos(residual), counted)
+        imaginary = np.einsum("kp,kp->p", np.sin(residual), counted)
+        coherence[batch] = np.hypot(real, imaginary) / np.maximum(counted.sum(0), 1)
+    return coherence

@@ -1,0 +1,147 @@
+"""Inverting one block. Takes the stored values literally, as MintPy does."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from mintpy.utils import readfile
+
+from ...core.arrays import Array, Bools, Floats, Ints, batches, flat
+from ...core.boxes import Box
+from ...core.mintpy_inversion import Recipe, UserInversion, Weights, temporal_coherence
+from ...core.network import Network
+from ...errors import InputError
+from ...io import hdf5
+from ...io.stack import Stack, read_layers
+from ...project.land import Footprint
+from ...project.products import Values
+from ...project.reference import no_reference, reference_of
+from .request import OUTPUTS
+
+SERIES, COHERENCE, COUNT = zip(OUTPUTS, ("timeseries", "temporalCoherence", "mask"), strict=True)
+BATCH_VALUES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class KeptPairs:
+    """Every kept layer of the file, in its order: each copy of a pair is an observation."""
+
+    network: Network
+    rows: Ints
+    flipped: Bools
+
+    @classmethod
+    def of(cls, stack: Stack) -> KeptPairs:
+        frames = [frame for _, frame in stack.frames]
+        rows, flipped, first, second, kept = (
+            np.concatenate(parts)
+            for parts in zip(
+                *(
+                    (f.rows, f.flipped, f.network.first, f.network.second, f.network.kept)
+                    for f in frames
+                ),
+                strict=True,
+            )
+        )
+        at = np.flatnonzero(kept)[np.argsort(rows[kept])]
+        network = Network(stack.network.dates, stack.network.days, first[at], second[at], kept[at])
+        return cls(network, rows[at], flipped[at])
+
+
+class BlockInversion:
+    """A box -> its values in the three files."""
+
+    def __init__(self, stack: Stack, recipe: Recipe, land: Footprint) -> None:
+        pixel = reference_of(stack)
+        if pixel is None:
+            raise no_reference(stack)
+        if recipe.weight != "no" and ("coherence" not in stack.cubes or stack.looks is None):
+            lacking = "coherence" if stack.looks else "NCORRLOOKS, nor ALOOKS and RLOOKS"
+            raise InputError(
+                f"{stack.path} has no {lacking}, which the weight {recipe.weight} needs. Load the"
+                " stack again, or invert with the weight no."
+            )
+        self._path, self._scale = stack.path, stack.metres_per_radian
+        self._recipe, self._land, self._pixel = recipe, land, pixel
+        self._mask = recipe.mask_dataset if recipe.mask_dataset in stack.cubes else None
+        self._pairs = pairs = KeptPairs.of(stack)
+        self._reference = self._read(recipe.dataset, Box.pixel(*pixel))
+        self._inversion = UserInversion(
+            pairs.network, pairs.network.kept, recipe, Weights(recipe.weight, stack.looks or 1)
+        )
+
+    @property
+    def pixel_bytes(self) -> int:
+        network = self._pairs.network
+        return 4 * (3 * len(network) + 3 * network.num_dates)
+
+    def __call__(self, box: Box) -> Values:
+        network, recipe = self._pairs.network, self._recipe
+        land = self._land.read(box).ravel()
+        series = np.zeros((network.num_dates, len(land)), np.float32)
+        quality, count = np.zeros((2, len(land)), np.float32)
+        if land.any():
+            wanted = {recipe.dataset, self._mask, "coherence" if recipe.weight != "no" else None}
+            cubes = {name: self._read(name, box) for name in wanted if name}
+            pixels = np.flatnonzero(land)
+            for batch in batches(len(pixels), len(network), BATCH_VALUES):
+                at = pixels[batch]
+                series[:, at], quality[at], count[at] = self._invert(
+                    {name: cube.take(at, 1) for name, cube in cubes.items()}
+                )
+        at_reference = box.marking(self._pixel).ravel()
+        quality[at_reference], count[at_reference] = 1, len(network)
+        series *= self._scale
+        return {
+            SERIES: series.reshape(-1, *box.shape),
+            COHERENCE: quality.reshape(box.shape),
+            COUNT: count.reshape(box.shape),
+        }
+
+    def _invert(self, cubes: dict[str, Array]) -> tuple[Floats, Floats, Ints]:
+        network, recipe = self._pairs.network, self._recipe
+        stored = cubes[recipe.dataset]
+        with np.errstate(invalid="ignore"):
+            values = (stored - self._reference).astype(np.float32, copy=False)
+        # Zero is no-data, both as stored and once referenced.
+        usable = (stored != 0) & (values != 0) & np.isfinite(values)
+        for name in cubes.keys() - {recipe.dataset}:
+            np.copyto(cubes[name], 0, where=~np.isfinite(cubes[name]))
+        if self._mask == "coherence":
+            usable &= cubes["coherence"] >= recipe.mask_threshold
+        elif self._mask:
+            usable &= cubes[self._mask] != 0
+        np.copyto(values, 0, where=~usable)
+        values[self._pairs.flipped] *= -1
+        nothing = np.zeros(len(network), np.float32)
+        series, inverted = self._inversion(values, nothing, usable, cubes.get("coherence", values))
+        usable &= inverted
+        quality = temporal_coherence(network, values, usable, series, self._pairs.flipped)
+        return series, quality, usable.sum(0)
+
+    def _read(self, name: str, box: Box) -> Array:
+        return flat(read_layers(self._path, name, box, self._pairs.rows))
+
+
+def pixels_to_invert(request: Namespace, stack: Stack) -> Footprint:
+    """MintPy skips water, and pixels whose average coherence is zero."""
+    land = np.ones(stack.shape, bool)
+    if water := request.waterMaskFile:
+        try:
+            name = next(n for n in readfile.get_dataset_list(water) if n in ("waterMask", "mask"))
+            values = readfile.read(water, datasetName=name)[0]
+        except (StopIteration, OSError, ValueError, KeyError):
+            raise InputError(
+                f"MintPy finds no waterMask or mask in {water}. Make one with generate_mask.py."
+            ) from None
+        hdf5.require_shape(Path(water), values.shape, stack.shape)
+        land &= values != 0
+    average = stack.path.parent / ".." / "avgSpatialCoh.h5"
+    if average.is_file():
+        values = readfile.read(str(average))[0]
+        if values.shape == stack.shape:
+            land &= values != 0
+    return Footprint(np.packbits(land, axis=1))

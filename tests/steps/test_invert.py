@@ -1,0 +1,182 @@
+"""phasebias invert against MintPy's own inversion."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from helpers import (
+    STACK,
+    attrs_of,
+    checksums,
+    edit,
+    mintpy,
+    pair_indices,
+    phasebias,
+    read,
+    refused,
+    select_pairs,
+    simulate,
+)
+
+import mintpy_phasebias
+from mintpy_phasebias.simulate.scene import Scene
+from mintpy_phasebias.steps.invert_network.blocks import BlockInversion
+
+SCENE = Scene(shape=(18, 20), intervals=(12, 6, 12, 24) * 3, field_size=6, seed=2)
+FILES = {
+    "timeseries.h5": 2e-6,  # metres
+    "temporalCoherence.h5": 1e-4,
+    "numInvIfgram.h5": 0,
+}
+
+
+@pytest.fixture(scope="module")
+def holed(tmp_path_factory):
+    """Every kind of hole, and a network that is split in the last rows."""
+    folder = simulate(tmp_path_factory.mktemp("holed"), SCENE, dropped=(6,))
+    random = np.random.default_rng(0)
+    with edit(folder / STACK) as (data, attrs):
+        phase, (first, second) = data["unwrapPhase"], pair_indices(data)
+        reference = phase[:, 4, 4].copy()
+        for cube, blank in [("unwrapPhase", 0), ("unwrapPhase", np.nan), ("coherence", np.nan)]:
+            data[cube][:, 6:][random.random(phase[:, 6:].shape) < 0.06] = blank
+        data["connectComponent"][random.random(phase.shape) < 0.1] = 0
+        phase[(first <= 5) & (second > 5), -3:] = 0
+        phase[(first == 8) | (second == 8), 2, :6] = np.nan
+        phase[3, 1] = reference[3]
+        phase[:, 0, 0] = 0
+        attrs["NO_DATA_VALUE"] = "0"
+    return folder
+
+
+@pytest.fixture
+def folder(holed, tmp_path):
+    return shutil.copytree(holed, tmp_path / "project")
+
+
+def write_keys(folder, **keys):
+    keys = {"maskDataset": "auto", "waterMaskFile": "auto"} | keys
+    lines = [f"mintpy.networkInversion.{key} = {value}\n" for key, value in keys.items()]
+    (folder / "keys.txt").write_text("".join(lines))
+    return folder / "keys.txt"
+
+
+def assert_same_inversion(ours, theirs):
+    for name, tolerance in FILES.items():
+        with h5py.File(ours / name) as a, h5py.File(theirs / name) as b:
+            assert dict(a.attrs) == dict(b.attrs)
+            assert {key: a[key].dtype for key in a} == {key: b[key].dtype for key in b}
+            for key in a:
+                if a[key].ndim == 1:
+                    np.testing.assert_array_equal(a[key], b[key])
+                else:
+                    np.testing.assert_allclose(a[key], b[key], atol=tolerance, rtol=0)
+
+
+def assert_equals_mintpy(folder, *flags, **keys):
+    template = write_keys(folder, **keys)
+    mintpy(folder, "ifgram_inversion", STACK, "-t", template)
+    phasebias("invert", folder, "-t", template, "-o", folder / "ours", *flags)
+    assert_same_inversion(folder / "ours", folder)
+    return read(folder / "numInvIfgram.h5", "mask")
+
+
+@pytest.mark.parametrize("redundancy", [1, 2])
+@pytest.mark.parametrize("mask", ["no", "coherence", "connectComponent"])
+@pytest.mark.parametrize("weight", ["var", "fim", "coh", "no"])
+def test_each_weight_mask_and_redundancy(folder, weight, mask, redundancy):
+    counts = assert_equals_mintpy(
+        folder, weightFunc=weight, maskDataset=mask, maskThreshold=0.3, minRedundancy=redundancy
+    )
+    assert len(np.unique(counts)) > 5 and (counts[2, :6] == 0).all()
+    assert redundancy > 1 or counts[-3:].any()
+
+
+@pytest.mark.parametrize("velocity", ["yes", "no"])
+@pytest.mark.parametrize("weight", ["var", "no"])
+def test_a_network_that_is_split_everywhere(folder, weight, velocity):
+    with edit(folder / STACK) as (data, _):
+        first, second = pair_indices(data)
+        data["dropIfgram"][(first <= 3) & (second > 3)] = False
+    assert_equals_mintpy(folder, weightFunc=weight, minNormVelocity=velocity, minRedundancy=0)
+
+
+def test_shuffled_reversed_and_repeated_pairs_a_lost_date_and_times(folder):
+    with edit(folder / STACK) as (data, _):
+        first, second = pair_indices(data)
+        data["dropIfgram"][(first == 0) | (second == 0)] = False
+        select_pairs(data, np.random.default_rng(1).permutation([*range(len(first)), 9, 9, 20]))
+        data["date"] = np.char.add(data["date"], b"T0530")
+        data["date"][::5] = data["date"][::5, ::-1]
+        data["unwrapPhase"][::5] *= -1
+        data["unwrapPhase"][::3, 10:] *= 1.1
+    assert_equals_mintpy(folder, "--ram", 1e-5)
+
+
+def test_water_and_pixels_without_coherence_are_skipped(folder):
+    with edit(folder / STACK) as (data, _):
+        data["coherence"][:, 8, :4] = 0
+    mintpy(folder, "temporal_average", STACK, "-d", "coherence", "-o", "avgSpatialCoh.h5")
+    mintpy(folder, "generate_mask", "avgSpatialCoh.h5", "-m", -1, "-y", 0, 12, "-o", "waterMask.h5")
+    counts = assert_equals_mintpy(folder)
+    assert not counts[12:].any() and not counts[8, :4].any() and counts[9, :4].any()
+    assert assert_equals_mintpy(folder, "--force", waterMaskFile="no")[12:].any()
+
+
+def test_flags_beat_the_template_and_mintpy_takes_the_files_for_current(folder):
+    wanted = {"weightFunc": "fim", "maskDataset": "coherence", "maskThreshold": 0.25}
+    flags = ["-w", "fim", "--mask-dset", "coherence", "--mask-thres", 0.25, "--min-norm-phase"]
+    phasebias("invert", folder, "-t", write_keys(folder, weightFunc="no"), *flags)
+    template, before = write_keys(folder, **wanted, minNormVelocity="no"), checksums(folder)
+    printed = mintpy(folder, "ifgram_inversion", STACK, "-t", template, "--update")
+    assert "run or skip: skip" in printed
+    assert "up to date" in phasebias("invert", folder, *flags) and checksums(folder) == before
+
+    mintpy(folder, "modify_network", STACK, "--max-conn-num", 2, "--noaux")
+    assert mintpy_phasebias.invert(folder, template=template) == folder / "timeseries.h5"
+    assert attrs_of(folder / "timeseries.h5")["mintpy.networkInversion.numIfgram"] == "23"
+    assert checksums(folder)["phaseBiasBackup/timeseries.h5"] == before["timeseries.h5"]
+    assert "does not record" not in phasebias("run", folder, "--method", "svd")
+
+
+def test_an_interrupted_inversion_resumes(folder, monkeypatch):
+    whole = BlockInversion.__call__
+
+    def first_block_only(self, box):
+        if box.top or box.left:
+            raise KeyboardInterrupt
+        return whole(self, box)
+
+    command = ["invert", folder, "--ram", 1e-5, "--num-worker", 1, "-o", folder / "ours"]
+    with monkeypatch.context() as patch:
+        patch.setattr(BlockInversion, "__call__", first_block_only)
+        phasebias(*command, status=130)
+    assert not list((folder / "ours").glob("*.h5"))
+    assert "resuming after 1 of" in phasebias(*command)
+    mintpy(folder, "ifgram_inversion", STACK, "-t", write_keys(folder))
+    assert_same_inversion(folder / "ours", folder)
+
+
+@pytest.mark.parametrize(
+    "flags, words",
+    [
+        (["-w", "best"], "weightFunc is 'best'"),
+        (["--mask-thres", "high"], "maskThreshold is 'high'"),
+        (["-d", "unwrapPhase_bridging"], "does not hold"),
+        (["--water-mask", "absent.h5"], "does not exist"),
+    ],
+)
+def test_bad_flags(holed, flags, words):
+    before = checksums(holed)
+    assert words in refused("invert", holed, *flags) and checksums(holed) == before
+
+
+def test_bad_stacks_and_keys(folder):
+    template = write_keys(folder, residualNorm="L1")
+    assert "residualNorm. Use ifgram_inversion.py" in refused("invert", folder, "-t", template)
+    with edit(folder / STACK) as (data, _):
+        del data["coherence"]
+    assert "no coherence" in refused("invert", folder)
+    mintpy(folder, "reference_point", STACK, "--reset")
+    assert "reference_point.py" in refused("invert", folder, "-w", "no")
