@@ -69,9 +69,12 @@ class Drift:
         return float((self.rms**2 + error) ** 0.5 - max(self.rms**2 - error, 0) ** 0.5) / 2
 
 
-def measure_drift(misfit: Floats, years: Floats, tiles: Ints) -> Drift:
-    """From each pair less the series, (pair, pixel), in order of time; NaN where it is missing."""
-    rates, noise = _rates(misfit, years)
+def measure_drift(misfit: Floats, years: Floats, tiles: Ints, *, cycles: bool = False) -> Drift:
+    """From each pair less the series, (pair, pixel), in order of time; NaN where it is missing.
+
+    Long pairs are often unwrapped wrongly, so their whole cycles count only with `cycles`.
+    """
+    rates, noise = _rates(misfit if cycles else _unwrapped(misfit, years), years[:, None])
     power = Mean(
         rates**2 - _variance_of_sum(noise),
         2 * (rates * noise).mean(1),
@@ -80,21 +83,21 @@ def measure_drift(misfit: Floats, years: Floats, tiles: Ints) -> Drift:
     return Drift(power, float(np.median(np.abs(rates))))
 
 
-def _rates(misfit: Floats, years: Floats) -> tuple[Floats, Floats]:
-    """Each pixel's rate, and what each pair's departure from it adds to it.
-
-    Whole cycles are ignored, since long pairs are often unwrapped wrongly. So a rate beyond half a
-    cycle in the shortest pair is taken for a smaller one.
-    """
+def _unwrapped(misfit: Floats, years: Floats) -> Floats:
+    """Within pi of the best steady rate, which is at most half a cycle in the shortest pair."""
     count = int(np.pi / years.min() / (TRIAL_STEP / years.max()))
     trials = np.arange(-count, count + 1) * (TRIAL_STEP / years.max())
     fit = phasor(-np.outer(trials, years)) @ zero_filled(phasor(misfit))
-    rough, years = trials[fit.real.argmax(0)], years[:, None]
-    left = wrap(misfit - years * rough)
-    present = ~np.isnan(left)
+    steady = np.outer(years, trials[fit.real.argmax(0)])
+    return steady + wrap(misfit - steady)
+
+
+def _rates(misfit: Floats, years: Floats) -> tuple[Floats, Floats]:
+    """Each pixel's rate, and what each pair's departure from it adds to it."""
+    present = ~np.isnan(misfit)
     weights = ratio(years * present, (years**2 * present).sum(0), 0)
-    finer = (weights * zero_filled(left)).sum(0)
-    return rough + finer, weights * zero_filled(left - years * finer)
+    rates = (weights * zero_filled(misfit)).sum(0)
+    return rates, weights * zero_filled(misfit - years * rates)
 
 
 def _variance_of_sum(terms: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ LONG_DAYS = 84
 LONGEST_SHARE = 0.8
 # A drift that changes by less than this share has not changed in a way that matters.
 MIN_CHANGE = 0.1
+# Most of that change, in the mean square, has to remain when whole cycles are counted.
+MIN_SHARE_WITH_CYCLES = 0.5
 MIN_PIXELS = 30
 HELPS, HARMS, CANNOT_TELL = "helps", "harms", "cannot tell"
 
@@ -115,12 +118,8 @@ class HiddenPairs:
             reason = "incoherent"
         else:
             origin = Residuals(*(zero_filled(part[hidden][:, 0]) for part in reference))
-            misfit, gain, own = misfit - origin.misfit, gain - origin.gain, own - origin.own
-            before, after, relieved = (
-                measure_drift(values, days / DAYS_PER_YEAR, tiles[counted])
-                for values in (misfit, misfit + gain, misfit + gain - own)
-            )
-            drifts, (verdict, reason) = (before, after), _verdict(before, after, relieved)
+            found = Residuals(misfit - origin.misfit, gain - origin.gain, own - origin.own)
+            drifts, verdict, reason = _weigh(found, days / DAYS_PER_YEAR, tiles[counted])
         if days.min() < LONG_DAYS:
             verdict, reason = CANNOT_TELL, "short pairs"
         share = float(counted.sum() / np.isfinite(sample.misfit).any(0).sum())
@@ -139,22 +138,35 @@ def _longest_spare(network: Network) -> Ints:
     return np.flatnonzero(spare & (network.level >= level))
 
 
-def _verdict(before: Drift, after: Drift, relieved: Drift) -> tuple[str, str | None]:
-    """`relieved` is `after` with the hidden pairs' own bias, as the method sees it, taken out."""
-
-    def exceeds(larger: Drift, smaller: Drift) -> bool:
-        matters = smaller.rms < (1 - MIN_CHANGE) * larger.rms
-        return matters and (larger.power - smaller.power).is_positive
-
-    if exceeds(before, after):
-        return HELPS, None
-    if exceeds(after, before):
+def _weigh(
+    found: Residuals, years: Floats, tiles: Ints
+) -> tuple[tuple[Drift, Drift], str, str | None]:
+    """The drift before and after, the verdict, and why it is not one of the two clear ones."""
+    drift = partial(measure_drift, years=years, tiles=tiles)
+    misfits = found.misfit, found.misfit + found.gain
+    before, after = drifts = drift(misfits[0]), drift(misfits[1])
+    # Those do not see a correction that adds whole cycles to the series, or rightly removes them.
+    whole = drift(misfits[0], cycles=True).power - drift(misfits[1], cycles=True).power
+    gain = (before.power - after.power).value
+    better, worse = _exceeds(before, after), _exceeds(after, before)
+    if (better or worse) and whole.value / gain < MIN_SHARE_WITH_CYCLES:
+        return drifts, CANNOT_TELL, "cycles"
+    if better:
+        return drifts, HELPS, None
+    if worse:
         # A bias that lingers in the long pairs would count against a good correction.
-        return (HARMS, None) if exceeds(relieved, before) else (CANNOT_TELL, "biased pairs")
+        if not _exceeds(drift(misfits[1] - found.own), before):
+            return drifts, CANNOT_TELL, "biased pairs"
+        return drifts, HARMS, None
     if abs(after.rms - before.rms) <= MIN_CHANGE * max(before.rms, after.rms):
-        return CANNOT_TELL, "little change"
+        return drifts, CANNOT_TELL, "little change"
     of_tiles, of_pairs = (before.power - after.power).variances
-    return CANNOT_TELL, "few pairs" if of_pairs > of_tiles else "uneven"
+    return drifts, CANNOT_TELL, "few pairs" if of_pairs > of_tiles else "uneven"
+
+
+def _exceeds(larger: Drift, smaller: Drift) -> bool:
+    matters = smaller.rms < (1 - MIN_CHANGE) * larger.rms
+    return matters and (larger.power - smaller.power).is_positive
 
 
 def _misfit(residual: Floats) -> Misfit:

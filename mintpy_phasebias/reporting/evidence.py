@@ -15,6 +15,8 @@ REASONS = {
     "few pairs": f"They are too few for their noise; {MORE_PAIRS}",
     "incoherent": "They are coherent at too few pixels.",
     "biased pairs": "The method puts that down to a bias in those pairs themselves.",
+    "cycles": "With their whole cycles counted, most of that change is gone: they, or one of"
+    " the two series, are cycles off.",
     "little change": "That is about the same.",
     "uneven": "The change differs too much from place to place.",
 }

@@ -23,6 +23,7 @@ from helpers import (
 
 from mintpy_phasebias import check
 from mintpy_phasebias.diagnostics.drift import measure_drift
+from mintpy_phasebias.diagnostics.holdout import HiddenPairs, Residuals
 from mintpy_phasebias.simulate.scene import CROPS
 
 
@@ -103,6 +104,18 @@ def test_a_biased_reference_counts_as_it_does_in_the_velocity(bare):
     assert found["before"]["drift_mm_yr"] == pytest.approx(true, rel=0.25)
 
 
+@pytest.mark.parametrize("cycles, verdict", [(0, "helps"), (1, "cannot tell")])
+def test_a_correction_that_adds_whole_cycles_does_not_help(cycles, verdict):
+    net, random = network(band(40, 1, 12)), np.random.default_rng(0)
+    shape = 28, 20, 50
+    bias = np.broadcast_to(random.uniform(0.5, 1.5, shape[1:]), shape)
+    gain = -bias + 2 * np.pi * cycles * (np.arange(28) > 15)[:, None, None]
+    sample = Residuals(bias + random.normal(0, 0.2, shape), gain, 0 * gain)
+    reference = Residuals(*np.zeros((3, 28, 1, 1)))
+    found = HiddenPairs(net).judge(sample, reference, np.indices(shape[1:])[1] // 5)
+    assert (found.verdict, found.reason) == (verdict, "cycles" if cycles else None)
+
+
 def test_short_pairs_cannot_tell_and_raise_no_alarm(tmp_path):
     found, printed = summary(simulate(tmp_path, dropped=()))
     assert (found["held_out"]["verdict"], found["held_out"]["reason"]) == (
@@ -121,7 +134,7 @@ def test_long_pairs_of_noise_cannot_tell(bare):
     assert (found["verdict"], found["reason"]) == ("cannot tell", "incoherent")
 
 
-@pytest.mark.parametrize("method", ["zheng", "svd"])
+@pytest.mark.parametrize("method", ["joint", "zheng", "svd"])
 def test_a_sea_that_nobody_masked_dominates_no_summary(tmp_path, method):
     def findings(name, sea):
         folder = simulate(tmp_path / name)
