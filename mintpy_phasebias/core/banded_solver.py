@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -47,14 +48,19 @@ class Inversion:
                 series[:, ~whole], split[whole] = 0, False
                 alone &= ~whole
         pixels = np.flatnonzero(alone)
-        depth = self.network.num_dates * self._width + 2 * len(self.network)
-        for batch in batches(len(pixels), depth, BAND_VALUES):
+        for batch in self.batches(len(pixels)):
             at = pixels[batch]
             weight = (~missing.take(at, 1)).astype(np.float64)
             if weights is not None:
                 weight *= weights.take(at, 1)
-            series[1:, at], split[at] = self._solve_each(zero_filled(values.take(at, 1)), weight)
+            solved, split[at] = self.solve_weighted([zero_filled(values.take(at, 1))], weight)
+            series[1:, at] = solved[0]
         return series, split
+
+    def batches(self, count: int) -> Iterator[slice]:
+        """Slices over `count` pixels, of as many as are best solved at once."""
+        depth = self.network.num_dates * self._width + 2 * len(self.network)
+        return batches(count, depth, BAND_VALUES)
 
     @cached_property
     def _pseudo_inverse(self) -> Floats:
@@ -76,6 +82,11 @@ class Inversion:
         )[width:]
 
     @cached_property
+    def _gather(self) -> sparse.csr_array:
+        """A', without the first date."""
+        return self.network.design.T.tocsr()[1:].astype(np.float64)
+
+    @cached_property
     def _norm(self) -> Floats:
         """The diagonal and first off-diagonal of the norm that is minimised."""
         norm = np.zeros((self.network.num_dates - 1, 2))
@@ -89,31 +100,35 @@ class Inversion:
         norm[:-1, 1] = -stiffness[1:]
         return norm
 
-    def _solve_each(self, values: Floats, weight: Floats) -> tuple[Floats, Bools]:
-        weight /= np.maximum(weight.mean(0), 1e-300)
+    def solve_weighted(self, cases: Sequence[Floats], weight: Floats) -> tuple[Floats, Bools]:
+        """One batch of finite values: the series after the first date (case, date, pixel), and
+        the split pixels. `weight` is in double precision, and is overwritten."""
+        weight *= 1 / np.maximum(weight.mean(0), 1e-300)
         band = (self._assembly @ weight).reshape(-1, self._width, weight.shape[1])
         band[:, :2] += RIDGE * self._norm[:, :, None]
-        weight *= values
-        right = (self.network.design.T @ weight)[1:]
+        right = np.stack([self._gather @ (weight * values) for values in cases], axis=1)
         solver = _eliminate if self._width <= WIDEST_VECTORISED_BAND else _lapack
         series, pivots = solver(band, right)
-        return series, pivots.min(0) < SPLIT_PIVOT
+        return series.swapaxes(0, 1), pivots.min(0) < SPLIT_PIVOT
 
 
 def _eliminate(band: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """L D L' elimination of (date, offset, pixel) bands in place: the solution and D."""
+    """L D L' elimination of (date, offset, pixel) bands in place: the solution and D.
+
+    `right` and the solution are (date, case, pixel).
+    """
     size, width = band.shape[:2]
     for j in range(size - 1):
         reach = min(width, size - j)
         factors = band[j, 1:reach] / band[j, 0]
         for k in range(1, reach):
             band[j + k, : reach - k] -= band[j, k] * factors[k - 1 :]
-        right[j + 1 : j + reach] -= factors * right[j]
+        right[j + 1 : j + reach] -= factors[:, None] * right[j]
         band[j, 1:reach] = factors
-    right /= band[:, 0]
+    right /= band[:, :1]
     for j in range(size - 2, -1, -1):
         reach = min(width, size - j)
-        right[j] -= np.einsum("kp,kp->p", band[j, 1:reach], right[j + 1 : j + reach])
+        right[j] -= np.einsum("kp,kcp->cp", band[j, 1:reach], right[j + 1 : j + reach])
     return right, band[:, 0]
 
 
@@ -124,5 +139,6 @@ def _lapack(band: Floats, right: Floats) -> tuple[Floats, Floats]:
     size, width, count = band.shape
     strung = band.transpose(2, 0, 1).reshape(-1, width).T
     factor = cholesky_banded(strung, lower=True, overwrite_ab=True, check_finite=False)
-    series = cho_solve_banded((factor, True), right.T.ravel(), check_finite=False)
-    return series.reshape(count, size).T, factor[0].reshape(count, size).T ** 2
+    cases = right.transpose(2, 0, 1).reshape(count * size, -1)
+    series = cho_solve_banded((factor, True), cases, check_finite=False)
+    return series.reshape(count, size, -1).transpose(1, 2, 0), factor[0].reshape(count, size).T ** 2

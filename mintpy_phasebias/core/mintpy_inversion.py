@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from .arrays import Bools, Floats, batches
 from .banded_solver import Inversion
 from .network import Network
+from .phase_variance import TABLE_COHERENCE, TABLE_STEP, variance_table
 
 KEY = "mintpy.networkInversion."
 WEIGHT_FUNCTIONS = ("var", "fim", "coh", "no")
-# MintPy's floor on coherence, and the cells of its table of phase variance.
-MIN_COHERENCE, TABLE_STEP, TABLE_SIZE = np.float32(0.05), 0.005, 200
+# MintPy's floor on coherence.
+MIN_COHERENCE = np.float32(0.05)
 CACHED_VALUES = 2**17
 
 
@@ -78,13 +80,9 @@ class Weights:
     def __init__(self, function: str, looks: int, scale: int = 1) -> None:
         self.function, self._scale = function, scale
         if function == "var":
-            from mintpy.simulation.decorrelation import coherence2phase_variance
-
-            inside_each_cell = (np.arange(TABLE_SIZE) + 0.75) * TABLE_STEP
-            with np.errstate(all="ignore"):
-                self._table = 1 / coherence2phase_variance(inside_each_cell, looks)
-                # MintPy's last cell holds a single value, which its rounding may put next door.
-                self._table[-1] = 1 / coherence2phase_variance(np.ones(1), looks)[0]
+            self._table = 1 / variance_table(looks)
+            # MintPy's last cell holds a single value, which its rounding may put next door.
+            self._table[-1] = self._table[int(np.ptp(TABLE_COHERENCE) / TABLE_STEP)]
 
     def __call__(self, coherence: Floats) -> Floats:
         value = np.maximum(coherence * self._scale, MIN_COHERENCE).astype(np.float64)
@@ -136,23 +134,39 @@ class UserInversion:
 
         The arguments are over all pairs of the network: (pair, pixel), and (pair,) for `reference`.
         """
-        count = values.shape[1]
-        series, inverted = np.zeros((len(self.dates), count), np.float32), np.zeros(count, bool)
-        for batch in batches(count, len(self.pairs), 2**20):
-            present = usable[self.pairs, batch]
-            part = values[self.pairs, batch] - reference[self.pairs, None]
+        series, inverted = self.together([(values, reference)], usable, coherence)
+        return series[0], inverted
+
+    def together(
+        self, cases: Sequence[tuple[Floats, Floats]], usable: Bools, coherence: Floats
+    ) -> tuple[Floats, Bools]:
+        """The same for several pairs of values and reference, which share the elimination."""
+        count, pairs = usable.shape[1], self.pairs
+        series = np.zeros((len(cases), len(self.dates), count), np.float32)
+        inverted = np.zeros(count, bool)
+        for batch in self._inversion.batches(count):
+            present = usable[pairs, batch]
             counted = present if self._copies is None else present * self._copies
             redundancy = (self._touches @ counted.astype(np.float32)).min(0)
             inverted[batch] = (redundancy >= self._min_redundancy) & present.any(0)
-            np.copyto(part, np.nan, where=~(present & inverted[batch]))
+            if not inverted[batch].any():
+                continue
+            present &= inverted[batch]
+            parts = [values[pairs, batch] - reference[pairs, None] for values, reference in cases]
+            equal = self._weights.function == "no" and self._copies is None
+            for part in parts:
+                np.copyto(part, np.nan if equal else 0, where=~present)
+            if equal:
+                series[..., batch] = [self._inversion(part) for part in parts]
+                continue
             weights = (
-                None
+                present.astype(np.float64)
                 if self._weights.function == "no"
-                else self._weights(coherence[self.pairs, batch])
+                else self._weights(coherence[pairs, batch]) * present
             )
             if self._copies is not None:
-                weights = self._copies * (present if weights is None else weights)
-            series[:, batch] = self._inversion(part, weights)
+                weights *= self._copies
+            series[:, 1:, batch] = self._inversion.solve_weighted(parts, weights)[0]
         return series, inverted
 
 

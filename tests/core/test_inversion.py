@@ -2,10 +2,22 @@
 
 import numpy as np
 import pytest
-from helpers import SMALL, STACK, edit, invert, pair_indices, phasebias, read, simulate
+from helpers import (
+    SMALL,
+    STACK,
+    band,
+    edit,
+    invert,
+    network,
+    pair_indices,
+    phasebias,
+    read,
+    simulate,
+)
+from mintpy.simulation.decorrelation import coherence2weight
 
 from mintpy_phasebias import Options
-from mintpy_phasebias.core.mintpy_inversion import Recipe
+from mintpy_phasebias.core.mintpy_inversion import Recipe, UserInversion, Weights
 from mintpy_phasebias.project.inputs import Project
 from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.steps.invert import ensure_series
@@ -86,3 +98,21 @@ def test_another_bandwidth_leaves_the_series_alone(project, tmp_path):
 def test_recipe_survives_its_attributes():
     recipe = Recipe("unwrapPhase_bridging", "fim", "coherence", 0.3, 2.0, False)
     assert Recipe.from_attributes(recipe.attributes(10)) == recipe
+
+
+def test_weights_by_variance_equal_mintpys_for_any_looks():
+    coherence = np.linspace(0, 1, 1777, dtype=np.float32)
+    for looks in [*range(1, 12), 20, 33, 50, 79, 80, 300]:
+        expected = coherence2weight(coherence.copy(), "var", looks, 0.05, print_msg=False)
+        np.testing.assert_allclose(Weights("var", looks)(coherence), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("levels", [(1, 2), (1, 20)])
+def test_values_that_share_an_elimination_get_their_own_series(levels):
+    net, random = network(band(24, *levels)), np.random.default_rng(0)
+    truth = random.normal(size=(3, 24, 50)).astype(np.float32)
+    cases = [(net.difference(series) + k, np.full(len(net), k)) for k, series in enumerate(truth)]
+    inversion = UserInversion(net, net.kept, Recipe(), Weights("var", 10))
+    usable, coherence = np.ones((len(net), 50), bool), random.random((len(net), 50))
+    series, _ = inversion.together(cases, usable, coherence)
+    np.testing.assert_allclose(series, truth - truth[:, :1], atol=1e-4)
