@@ -1,13 +1,15 @@
-"""Time whole processes side by side on one project, and record their peak memory.
+"""Time whole processes side by side on one project, and print their ratios and peak memory.
 
-    python benchmarks/speed.py PROJECT [--nl 20 --bw 5] [--peer SCRIPT] [--only NAME ...] [--ram GB]
+    python benchmarks/speed.py PROJECT [--only NAME ...] [--ram GB] [--nl 20 --bw 5] [--peer SCRIPT]
 
-Nothing in PROJECT is changed. A peer that cannot run here is skipped, with the reason.
+Nothing in PROJECT is changed: the two apps each run on a copy of its inputs, without plots or a
+weather model. A peer that cannot run here is skipped, with the reason.
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -15,6 +17,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -31,15 +34,35 @@ with h5py.File(sys.argv[1]) as file:
         for start in range(0, len(file[name]), depth):
             file[name][start:start + depth]
 """
-INVERT = """
-import sys, pathlib
-from mintpy_phasebias import Options
-from mintpy_phasebias.recipe import Recipe
-from mintpy_phasebias.steps.invert import ensure_series
-from mintpy_phasebias.steps.project import Project
-ensure_series(Project(pathlib.Path(sys.argv[1]), Options(out_dir=".", ram=sys.argv[2]), Recipe()))
+TEMPLATE = """
+mintpy.compute.maxMemory = {ram}
+mintpy.network.connNumMax = {bw}
+mintpy.reference.yx = {REF_Y},{REF_X}
+mintpy.troposphericDelay.method = no
+mintpy.plot = no
 """
-DEFAULT = ("read", "zheng", "joint", "mintpy-estimate", "invert", "mintpy-invert")
+APPS = {
+    "app": ["-m", "mintpy_phasebias", "app", "Site.txt"],
+    "mintpy-app": ["-m", "mintpy.cli.smallbaselineApp", "Site.txt"],
+}
+DEFAULT = ("read", "joint", "compare", "app", "mintpy-app")
+RATIOS = {
+    "phasebiasApp.py over smallbaselineApp.py": ("app", "mintpy-app"),
+    "run over one read of the cubes": ("joint", "read"),
+    "compare over run": ("compare", "joint"),
+    "invert over ifgram_inversion.py": ("invert", "mintpy-invert"),
+    "run over closure_phase_bias.py": ("joint", "mintpy-estimate"),
+}
+NAMES = sorted({*METHODS, *(name for pair in RATIOS.values() for name in pair)})
+
+
+class Cost(NamedTuple):
+    """Of a process and its children. `load` is the machine's, over the minute before its end."""
+
+    seconds: float
+    cpu_seconds: float
+    peak_gb: float
+    load: float
 
 
 def commands(stack: Path, arguments: argparse.Namespace) -> dict[str, list[str]]:
@@ -64,7 +87,8 @@ def commands(stack: Path, arguments: argparse.Namespace) -> dict[str, list[str]]
             "--num-worker",
             cores,
         ],
-        "invert": ["-c", INVERT, stack, arguments.ram],
+        "invert": ["-m", "mintpy_phasebias", "invert", *ours],
+        **APPS,
         "mintpy-invert": [
             "-m",
             "mintpy.cli.ifgram_inversion",
@@ -80,10 +104,17 @@ def commands(stack: Path, arguments: argparse.Namespace) -> dict[str, list[str]]
     return {name: [sys.executable, *map(str, words)] for name, words in found.items()}
 
 
-def measure(command: list[str], folder: Path) -> tuple[float, float]:
-    """Wall seconds, and the peak in GB of the resident memory of the process and its children."""
+def prepare_app(stack: Path, folder: Path, ram: str) -> None:
+    """MintPy's first steps write into the stack."""
+    shutil.copytree(stack.parent, folder / "inputs")
+    opened = open_stack(stack)
+    keys = opened.attrs | {"ram": ram, "bw": opened.network.bandwidth}
+    (folder / "Site.txt").write_text(TEMPLATE.format_map(keys))
+
+
+def measure(command: list[str], folder: Path) -> Cost:
     with tempfile.TemporaryFile("w+") as errors:
-        start, peak = time.perf_counter(), 0
+        start, cpu, peak = time.perf_counter(), sum(os.times()[2:4]), 0
         process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors)
         while process.poll() is None:
             with suppress(psutil.Error):
@@ -93,7 +124,17 @@ def measure(command: list[str], folder: Path) -> tuple[float, float]:
         if process.returncode:
             errors.seek(0)
             raise ChildProcessError(["no message", *errors.read().strip().splitlines()][-1])
-    return time.perf_counter() - start, peak / 2**30
+    return Cost(
+        time.perf_counter() - start, sum(os.times()[2:4]) - cpu, peak / 2**30, os.getloadavg()[0]
+    )
+
+
+def print_ratios(costs: dict[str, Cost]) -> None:
+    print(f"\n{'':42} {'wall':>6} {'CPU':>6}")
+    for text, (top, bottom) in RATIOS.items():
+        if top in costs and bottom in costs:
+            wall, cpu = (costs[top][k] / costs[bottom][k] for k in range(2))
+            print(f"{text:42} {wall:6.2f} {cpu:6.2f}")
 
 
 def main() -> None:
@@ -106,23 +147,25 @@ def main() -> None:
     parser.add_argument(
         "--peer", type=Path, help="a script that stands in for closure_phase_bias.py"
     )
-    parser.add_argument(
-        "--only", nargs="+", default=DEFAULT, choices=sorted({*DEFAULT, *METHODS, "compare"})
-    )
+    parser.add_argument("--only", nargs="+", default=DEFAULT, choices=NAMES)
     parser.add_argument("--ram", default="4", metavar="GB")
     arguments = parser.parse_args()
-    available = commands(find_stack(arguments.project.resolve()), arguments)
+    stack = find_stack(arguments.project.resolve())
+    available, costs = commands(stack, arguments), {}
     with tempfile.TemporaryDirectory() as scratch:
         measure(available["read"], Path(scratch))  # so that all runs find the same page cache
-        print(f"{'':18} {'seconds':>8} {'peak GB':>8}")
+        print(f"{'':18} {'seconds':>8} {'CPU':>8} {'peak GB':>8} {'load':>8}")
         for name in arguments.only:
             folder = Path(tempfile.mkdtemp(dir=scratch))
+            if name in APPS:
+                prepare_app(stack, folder, arguments.ram)
             try:
-                seconds, peak = measure(available[name], folder)
-                print(f"{name:18} {seconds:8.1f} {peak:8.2f}", flush=True)
+                costs[name] = measure(available[name], folder)
+                print(f"{name:18}", *(f"{value:8.2f}" for value in costs[name]), flush=True)
             except ChildProcessError as error:
                 print(f"{name:18} skipped: {error}", flush=True)
             shutil.rmtree(folder)
+    print_ratios(costs)
 
 
 if __name__ == "__main__":
