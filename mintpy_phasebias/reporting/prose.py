@@ -40,8 +40,8 @@ MICHAELIDES = (
 )
 DESCRIPTIONS = {
     "joint": (
-        "by generalised least squares from all closure loops, with the two-population model of"
-        " Zheng et al. (2022) fitted to classes of like pixels",
+        "by generalised least squares from all closure loops, with one error model for the scene,"
+        " averaging over decay laws of the two-population model of Zheng et al. (2022)",
         [],
     ),
     "zheng": (
@@ -76,6 +76,8 @@ def verdict(summary: dict[str, Any]) -> tuple[str, list[str]]:
         headline = "Little or no phase bias was found."
         if found["unreliable_share"] > 0.5:
             headline += " But most pixels' loops are noise or a cycle off, and could hide one."
+        elif (change := found.get("median_change_mm_yr", 0)) >= LITTLE_RATE:
+            headline += f" But the correction changes a typical velocity by {change:.1f} mm/yr."
     else:
         headline = f"Phase bias affects {share:.0%} of the scene, by {rms:.1f} mm/yr RMS."
     findings = [

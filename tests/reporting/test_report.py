@@ -5,7 +5,7 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
-from helpers import SMALL, band, network, phasebias, refused, simulate, write_stack
+from helpers import SMALL, band, network, phasebias, read, refused, simulate, write_stack
 
 from mintpy_phasebias import report
 
@@ -65,6 +65,15 @@ def test_names_the_commands_that_make_what_is_missing(project):
 def test_verdict_without_bias(tmp_path):
     phasebias("run", simulate(tmp_path, replace(SMALL, strength=0)))
     assert "Little or no phase bias" in report(tmp_path).read_text()
+
+
+def test_a_large_correction_is_named_even_if_no_bias_is_significant(tmp_path):
+    net = network(band(12, 1, 2, 6), kept=band(12, 1))
+    noise = np.random.default_rng(0).normal(0, 0.3, (len(net), 20, 20))
+    phasebias("run", write_stack(tmp_path, net, noise))
+    change = 1e3 * np.median(abs(read(tmp_path / "velocityBias.h5", "velocity")))
+    expected = f"was found. But the correction changes a typical velocity by {change:.1f} mm/yr"
+    assert expected in report(tmp_path).read_text()
 
 
 def test_a_stack_of_noise_is_not_called_free_of_bias(tmp_path):

@@ -169,7 +169,7 @@ def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
         open_raster(quality_file, (name,))
         for name in ("estimated", "significant", "extrapolated", "cyclesReliable")
     ]
-    sums, errors = np.zeros(6), []
+    sums, errors, changes = np.zeros(6), [], []
     stride = max(1, velocity.shape[0] * velocity.shape[1] // STRIP_PIXELS)
     for box in split(velocity.shape, STRIP_PIXELS):
         estimated, biased, extrapolated, reliable = (flag.read(box) for flag in flags)
@@ -183,6 +183,7 @@ def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
             (estimated & ~reliable).sum(),
         ]
         errors.append(std.read(box)[estimated][::stride].copy())
+        changes.append(np.abs(rate[estimated][::stride]))
     pixels, count, power, total, unfaded, unreliable = sums.tolist()
     known = np.concatenate(errors)
     known = known[np.isfinite(known)]
@@ -191,6 +192,7 @@ def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
         "biased_share": count / max(pixels, 1),
         "biased_rms_mm_yr": 1e3 * (power / max(count, 1)) ** 0.5,
         "biased_mean_mm_yr": 1e3 * total / max(count, 1),
+        "median_change_mm_yr": 1e3 * float(np.median(np.concatenate(changes))) if pixels else 0.0,
         "extrapolated_share": unfaded / max(pixels, 1),
         "unreliable_share": unreliable / max(pixels, 1),
         "median_std_mm_yr": 1e3 * float(np.median(known)) if len(known) else None,
