@@ -95,9 +95,9 @@ def exported(request, inverted, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("exported", ["radar"], indirect=True)  # MintPy draws slowly
+@pytest.mark.parametrize("exported", ["radar"], indirect=True)
 def test_export_to_google_earth(exported):
-    run_shell(exported, KMZ)
+    run_shell(exported, KMZ.replace(".kmz", ".kmz --dpi 50"))
     for name in ("velocity", "biasStd"):
         with zipfile.ZipFile(exported / f"export/{name}.kmz") as archive:
             assert f"{name}_data.png" in archive.namelist()
