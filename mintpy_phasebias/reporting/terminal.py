@@ -64,8 +64,7 @@ def check_text(found: dict[str, Any]) -> str:
     ]
     if pairs:
         lines += [
-            "Pairs worth forming, best first. The expected velocity error of a typical"
-            " pixel is now"
+            "Pairs to form, best first. The expected RMS error of the corrected velocity is now"
             f" {found['expected_error_mm_yr']} mm/yr.",
             *aligned(
                 [
@@ -81,11 +80,21 @@ def check_text(found: dict[str, Any]) -> str:
                     ),
                 ]
             ),
+            describe_worth(found),
         ]
     else:
         lines.append("There is no further pair to recommend.")
     comments = [f"# {line}".rstrip() for line in "\n".join(lines).splitlines()]
     return "\n".join(comments + [pair["pair"] for pair in pairs])
+
+
+def describe_worth(found: dict[str, Any]) -> str:
+    worthwhile = found["worthwhile_pairs"]
+    if worthwhile == len(found["recommended_pairs"]):
+        return "These pairs are worth their cost, and more may be."
+    if worthwhile:
+        return f"The first {worthwhile} are worth their cost; the others gain little."
+    return "None of these pairs gains enough to be worth its cost."
 
 
 def comparison_text(comparison: dict[str, Any]) -> str:

@@ -14,7 +14,6 @@ from ..core.arrays import CYCLE, DAYS_PER_YEAR, Floats, flat, valid_mean, wrap, 
 from ..core.boxes import Box
 from ..core.network import Network
 from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
-from ..diagnostics.planner import advise
 from ..errors import InputError
 from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
@@ -23,6 +22,7 @@ from ..project.excluded import warn_of_bad_pairs
 from ..project.inputs import Project
 from ..project.session import sampled_offsets, sampled_processing
 from ..project.source import Source
+from .advice import PLANNED_PAIRS, recommend
 from .estimate.bias import MIN_RATE
 
 LOW_COHERENCE = 0.5
@@ -46,9 +46,6 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
     if pixel is not None:
         trouble = _reference_trouble(project, replace(project.source, offsets=offsets.values), nl)
 
-    shortest = network.level == network.level.min()
-    coherence = valid_mean(np.where(np.isnan(phase), np.nan, sample.coherence)[shortest], axis=None)
-    advice = advise(network, float(zero_filled(coherence)), bias_rate, project.source.looks)
     steps, counts = np.unique(np.rint(np.diff(network.days)), return_counts=True)
     return {
         "stack": str(project.stack.path),
@@ -90,18 +87,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
         "bad_pairs": bad_pairs,
         "notes": project.messages.notes,
         "warnings": [w for w in project.messages.warnings if w not in trouble],
-        "expected_error_mm_yr": round(advice.errors[0] * millimetres, 2),
-        "recommended_pairs": [
-            {
-                "pair": "_".join(date[:8] for date in name.split("_")),
-                "days": round(float(days)),
-                "expected_error_mm_yr": round(error * millimetres, 2),
-                "gain_percent": round(100 * (1 - error / advice.errors[0]), 1),
-            }
-            for name, days, error in zip(
-                advice.pairs.names, advice.pairs.span, advice.errors[1:], strict=True
-            )
-        ],
+        **recommend(project, pixel, PLANNED_PAIRS),
     }
 
 

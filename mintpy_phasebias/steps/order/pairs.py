@@ -7,42 +7,28 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
-from ...core.arrays import valid_mean, zero_filled
-from ...diagnostics.planner import advise
 from ...errors import InputError
 from ...io.orders.base import Pair
 from ...io.text import read_pair_list
 from ...project.inputs import Project
-from ...project.session import sampled_offsets
-from ..check import _closure_rates
+from ...reporting.terminal import describe_worth
+from ..advice import recommend
 
 log = logging.getLogger(__name__)
 
 
 def planned_pairs(project: Project, count: int) -> list[Pair]:
     """Those that `check` recommends, best first."""
-    network, pixel = project.network, None
+    pixel = None
     with suppress(InputError):
         pixel = project.inversion_reference
-    offsets, sample = sampled_offsets(project.source, pixel)
-    phase = sample.phase - offsets.values[:, None, None]
-    rates = _closure_rates(network, project.nl[0] if network.num_loops else None, phase)
-    shortest = network.level == network.level.min()
-    coherence = valid_mean(np.where(np.isnan(phase), np.nan, sample.coherence)[shortest], axis=None)
-    advice = advise(
-        network,
-        float(zero_filled(coherence)),
-        float(np.sqrt(zero_filled(valid_mean(rates**2)))),
-        project.source.looks,
-        count,
-    )
-    if len(advice.pairs) < count:
-        log.info("The planner recommends only %d pair(s).", len(advice.pairs))
-    return [
-        (first[:8], second[:8]) for first, second in advice.pairs.pair_dates.astype(str).tolist()
-    ]
+    advice = recommend(project, pixel, count)
+    names = [row["pair"] for row in advice["recommended_pairs"]]
+    if len(names) < count:
+        log.info("The planner recommends only %d pair(s).", len(names))
+    if names:
+        log.info("%s", describe_worth(advice))
+    return [(name[:8], name[9:]) for name in names]
 
 
 def listed_pairs(path: Path, dates: Sequence[str]) -> list[Pair]:

@@ -17,11 +17,11 @@ from ...io.orders.writer import write_order
 from ...io.stack import find_stack, loaded_pairs, open_stack, project_folder
 from ...options.declarations import Options
 from ...project.inputs import Project
+from ..advice import PLANNED_PAIRS
 from . import rerun
 from .pairs import listed_pairs, not_yet_loaded, planned_pairs
 
 NEXT_STEPS = "nextSteps.txt"
-PLANNED_PAIRS = 10
 
 
 def order_pairs(

@@ -1,0 +1,49 @@
+"""The pairs that `check` recommends and `order` orders."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.banded_solver import Inversion
+from ..diagnostics.planner import advise
+from ..estimators.base import Settings
+from ..project.inputs import Project
+from ..project.session import sampled_offsets, sampled_processing
+
+PLANNED_PAIRS = 10
+# Enough to fit the default method nearly as a run does.
+SAMPLE_PIXELS = 6000
+
+
+def recommend(project: Project, pixel: tuple[int, int] | None, count: int) -> dict[str, Any]:
+    """Those keys of `check`'s result. `pixel` is the reference pixel, if there is one."""
+    stack, millimetres = project.stack, 1e3 * abs(project.stack.metres_per_radian)
+    offsets, first_look = sampled_offsets(project.source, pixel)
+    processing = sampled_processing(project, offsets, first_look)
+    source = replace(project.source, offsets=offsets.values)
+    baselines = Inversion(stack.network)(np.nan_to_num(stack.bperp[:, None]))[:, 0]
+    advice = advise(
+        project.network,
+        source.sample(pixel, SAMPLE_PIXELS).observations,
+        Settings(0, source.looks, processing=processing),
+        baselines / (4 * np.pi * abs(stack.metres_per_radian)),
+        count,
+    )
+    return {
+        "expected_error_mm_yr": round(advice.errors[0] * millimetres, 2),
+        "worthwhile_pairs": advice.worthwhile,
+        "recommended_pairs": [
+            {
+                "pair": "_".join(date[:8] for date in name.split("_")),
+                "days": round(float(days)),
+                "expected_error_mm_yr": round(error * millimetres, 2),
+                "gain_percent": round(100 * (1 - error / advice.errors[0]), 1),
+            }
+            for name, days, error in zip(
+                advice.pairs.names, advice.pairs.span, advice.errors[1:], strict=True
+            )
+        ],
+    }

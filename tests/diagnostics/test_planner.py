@@ -1,0 +1,53 @@
+"""The pairs that check recommends."""
+
+from dataclasses import replace
+
+import numpy as np
+from helpers import SMALL, STACK, edit, pair_indices, phasebias, read, rms, simulate
+
+from mintpy_phasebias import check
+from mintpy_phasebias.io.simulated import levels, write_project
+
+
+def planned(folder):
+    names = [row["pair"].split("_") for row in check(folder)["recommended_pairs"]]
+    return np.array([[SMALL.dates.index(date) for date in name] for name in names])
+
+
+def test_the_expected_error_is_the_error_bar_of_a_run(tmp_path):
+    found = check(simulate(tmp_path, dropped=()))
+    phasebias("run", tmp_path)
+    std = 1e3 * read(tmp_path / "velocityBias.h5", "velocityStd")[SMALL.cover > 0]
+    assert 0.9 < found["expected_error_mm_yr"] / rms(std) < 1.1
+
+
+def test_without_long_pairs_the_spans_are_spread(tmp_path):
+    spans = 12 * np.diff(planned(simulate(tmp_path, dropped=())))
+    assert spans.max() > 1.8 * spans.min() > 1.8 * 36
+
+
+def test_avoids_dates_whose_pairs_are_poor(tmp_path):
+    favourites = np.unique(planned(simulate(tmp_path, dropped=()))[:2])
+    with edit(tmp_path / STACK) as (data, _):
+        data["coherence"][np.isin(pair_indices(data), favourites).any(0)] *= 0.4
+    assert not np.isin(planned(tmp_path), favourites).any()
+
+
+def test_avoids_large_baselines(tmp_path):
+    favourite = planned(simulate(tmp_path, dropped=()))[0, 0]
+    with edit(tmp_path / STACK) as (data, _):
+        first, second = pair_indices(data)
+        data["bperp"] += 800.0 * (second == favourite) - 800.0 * (first == favourite)
+    assert favourite not in planned(tmp_path)
+
+
+def test_says_when_more_pairs_are_not_worth_their_cost(tmp_path):
+    dense = simulate(tmp_path / "dense", replace(SMALL, strength=0), dropped=range(8, 27, 2))
+    assert "None of these pairs gains enough" in phasebias("check", dense)
+    assert check(simulate(tmp_path / "short", dropped=()))["worthwhile_pairs"] >= 5
+
+
+def test_plans_for_a_chain_that_has_no_loop(tmp_path):
+    write_project(SMALL, tmp_path, levels(SMALL, 1))
+    found = check(tmp_path)
+    assert found["loops"] == 0 and found["recommended_pairs"][-1]["gain_percent"] > 30
