@@ -23,6 +23,8 @@ MAX_NETWORK_VALUES = 2**25
 MODEL_PIXELS, LAW_PIXELS = 1000, 400
 # Without a filter, the local bias explains all but this share of the variance of a pixel's drift.
 MIN_DEPARTURE = 0.2
+# Updates of the cycles and weights. The last solution starts from the first, and needs only one.
+FIRST_ROUNDS, LAST_ROUNDS = 2, 1
 
 
 class Joint(Estimator):
@@ -66,7 +68,7 @@ class Joint(Estimator):
             bias, values = self._cells.phase(local.rate[..., batch]), error[:, batch]
             present = ~np.isnan(values)
             weights = self._weights(coherence[:, batch], present)
-            solution = self._last(values - bias, weights)
+            solution = self._last(values - bias, weights, LAST_ROUNDS)
             values = values - self.network.design @ solution.ground
             error[:, batch] = np.where(present, values + self._anchor, bias)
             parts.append(self._quality(values, solution.level, weights, local.at(batch)))
@@ -94,7 +96,9 @@ class Joint(Estimator):
         for batch in batches(residual.shape[1], len(residual), CACHE_VALUES):
             values = np.ascontiguousarray(residual[:, batch])
             present = ~np.isnan(values)
-            solution = self._first(values, self._weights(coherence[:, batch], present))
+            solution = self._first(
+                values, self._weights(coherence[:, batch], present), FIRST_ROUNDS
+            )
             residual[:, batch] -= self.network.design @ solution.ground
             parts.append(Summary.of(self._cells, solution, coherence[:, batch], present))
         return Summary.joined(parts)

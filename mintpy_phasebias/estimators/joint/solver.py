@@ -23,9 +23,9 @@ NOISE_PER_MISFIT = 2.0
 # A pixel with fewer loops than this takes the rest of its noise level from the scene.
 MIN_LOOPS = 4
 UNIFORM_VARIANCE = np.pi**2 / 3
-# Updates of the cycles and weights, and conjugate-gradient steps after each. Stopping this early
-# keeps a pixel near the scene's solution, and is no less accurate than converging.
-ROUNDS, STEPS = 2, 2
+# Conjugate-gradient steps after each update of the cycles and weights. Stopping this early keeps a
+# pixel near the scene's solution, and is no less accurate than converging.
+STEPS = 2
 # A pixel that lacks more than this share of the pairs' influence on the velocity, as where long
 # pairs are masked, is far from the scene's solution, and gets so many more steps.
 MAX_LACKING, MORE_STEPS = 0.2, 6
@@ -83,7 +83,7 @@ class Solver:
         self.rate_noise = float(np.linalg.norm(self.rate_gain * model.noise))
         self.influence = np.abs(self.rate_gain) / np.abs(self.rate_gain).sum()
 
-    def __call__(self, residual: Floats, weights: Floats) -> Solution:
+    def __call__(self, residual: Floats, weights: Floats, rounds: int) -> Solution:
         """Solve (pair, pixel) residuals, with NaN and no weight where a pixel lacks the pair."""
         noise, residual = self._noise, zero_filled(residual)
         count = np.maximum((weights > 0).sum(0, np.float32), 1)
@@ -91,7 +91,7 @@ class Solver:
         holed = np.flatnonzero((lacking > MAX_LACKING) & (count > 1))
         # In units of the noise: the fit, and the pull of the priors on it.
         fit, pull = np.zeros((2, *residual.shape), np.float32)
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             left = residual - fit * noise
             wrapped = wrap(left)
             variance = _power(wrapped / noise, weights) * (NOISE_PER_MISFIT / count) + MIN_VARIANCE
