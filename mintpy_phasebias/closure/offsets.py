@@ -28,8 +28,9 @@ MIN_SHORT_LOOPS = 20
 VOTERS, VOTING_SHARE, MAJORITY = 300, 0.4, 0.65
 NEARLY_ALL = 0.75
 # The fading signal moves the short loops of the most coherent ground by less than this, in
-# radians, from one loop to the next; a processor's own constants move them by far more.
-JITTER_LIMIT = 0.2
+# radians, from one loop to the next; a processor's own constants move them by more, even where
+# they are only each pair's median. Taking bias for constants costs far less than the reverse.
+JITTER_LIMIT = 0.05
 
 
 @dataclass(frozen=True, eq=False)

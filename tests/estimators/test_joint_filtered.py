@@ -9,7 +9,7 @@ from helpers import BIAS, CORRECTED, STACK, edit, invert, phasebias, read, rms, 
 
 from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.simulate import processor
-from mintpy_phasebias.simulate.scene import SOIL, TOWN, Scene
+from mintpy_phasebias.simulate.scene import CROPS, SOIL, TOWN, Scene
 
 FARMS = Scene(shape=(48, 64), intervals=(12,) * 36, ground="broad", field_size=12, seed=4)
 CASES = {
@@ -101,3 +101,15 @@ def test_where_long_pairs_are_masked_a_pixel_does_as_well_as_without_them(tmp_pa
     std = 1e3 * read(masked / "velocityBias.h5", "velocityStd")[:, 32:][scene.cover[:, 32:] > 0]
     assert rms(errors[0]) < 1.2 * rms(errors[1])
     assert np.mean(np.abs(errors[0]) <= 2 * std) > 0.85
+
+
+def test_a_median_taken_from_each_pair_changes_nothing(tmp_path):
+    """Over farmland, those constants carry the crops' bias, and vary smoothly like a bias."""
+    scene, velocities = replace(FARMS, covers=(CROPS,), lasting=0.3), []
+    for offset in ("none", "median"):
+        folder = delivered(
+            tmp_path / offset, scene, (15,), replace(processor.LICSAR, offset=offset)
+        )
+        phasebias("run", folder)
+        velocities.append(error_map(folder, CORRECTED, scene)[scene.cover > 0])
+    assert rms(velocities[1] - velocities[0]) < 0.2 * rms(velocities[0])
