@@ -133,7 +133,7 @@ def test_the_reports_commands_keep_the_estimate(project):
 def test_the_commands_in_warnings(project):
     session = Session(Project(project, Options(method="svd")))
     found = {"pixels": 1, "biased_share": 1, "extrapolated_share": 0, "unreliable_share": 1}
-    worse = {"before": {"rms_mm": 1}, "after": {"rms_mm": 2}}
+    worse = {"verdict": "harms"}
     summary._warn(session, found, worse, SimpleNamespace(reference_is_biased=False))
     ranking, repair = session.project.messages.warnings
     run_remedy(ranking, project)
