@@ -81,7 +81,10 @@ class Options:
         "Take closure cycles from the stack's unwrapped pairs, or unwrap each closure in space.",
     )
     water_mask: StrPath | None = path_field(
-        "input", "--water-mask --wm", "waterMask", "Pixels that are 0 in this file are skipped."
+        "input",
+        "--water-mask --wm",
+        "waterMask",
+        "Pixels that are 0 in this file are skipped. It may be a GeoTIFF.",
     )
     timeseries: StrPath | None = path_field(
         "input",
@@ -203,10 +206,16 @@ class Options:
         "Methods to rank side by side.",
     )
     reference: StrPath | None = path_field(
-        "compare", "--reference", "reference", "An independent velocity or series on the same grid."
+        "compare",
+        "--reference",
+        "reference",
+        "An independent velocity or series on the same grid, or a GeoTIFF velocity.",
     )
     land_cover: StrPath | None = path_field(
-        "compare", "--land-cover", "landCover", "An integer raster of classes on the same grid."
+        "compare",
+        "--land-cover",
+        "landCover",
+        "An integer raster of classes on the same grid, or a GeoTIFF.",
     )
     class_names: StrPath | None = path_field(
         "compare", "--class-names", "classNames", "A table of class numbers and their names."

@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...estimators import method_class
 from ...io import hdf5, names, provenance
 from ...io.folder import locked, set_aside
-from ...io.rasters import Series, open_map
+from ...io.rasters import Series, map_stamp, open_map
 from ...io.stack import find_stack, project_folder
 from ...io.staging import Layer, Output, Staging
 from ...io.text import read_class_names
@@ -96,8 +96,9 @@ class _Compare:
             name for name in dict.fromkeys(options.methods or ()) if name not in self.skipped
         ]
         files = [
-            hdf5.stamp(file)
-            for file in (options.reference, options.land_cover, options.class_names)
+            map_stamp(options.reference),
+            map_stamp(options.land_cover),
+            hdf5.stamp(options.class_names),
         ]
         series = ensure_series(project)
         if series.dates != project.network.dates or reference_of(series) not in (
