@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arrays import Bools, Floats
+from .arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +27,3 @@ class Observations:
     @property
     def shape(self) -> tuple[int, int]:
         return self.phase.shape[1], self.phase.shape[2]
-
-    def rows(self, chosen: Bools) -> Observations:
-        def cut(cube: Floats) -> Floats:
-            return cube.compress(chosen, axis=1)
-
-        return Observations(
-            cut(self.phase),
-            cut(self.coherence),
-            None if self.amplitude is None else cut(self.amplitude),
-            self.other_looks and self.other_looks.rows(chosen),
-        )

@@ -75,16 +75,6 @@ def _worker_bytes(options: Options) -> int:
     return WORKER_BYTES + (PROCESS_BYTES if options.cluster == "local" else 0)
 
 
-def thread_map(workers: int) -> Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]:
-    """A `map` over threads, with one BLAS thread each."""
-
-    def mapped(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        with threadpool_limits(1), ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(function, items))
-
-    return mapped
-
-
 def run_blocks(
     label: str,
     task: Callable[[T], R],

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from ..closure.processing import Processing
 from ..core.arrays import Bools, Floats
@@ -20,14 +18,13 @@ FADED_DAYS = 120
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """Resolved options. `map` may spread independent calls over threads."""
+    """Resolved options. Without `processing`, a method that needs it tells it from the sample."""
 
     nl: int
     looks: float
     num_sigma: float = 3.0
     coefficients: tuple[float, ...] = ()
     window_days: float = 120.0
-    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
     processing: Processing | None = None
 
 

@@ -16,7 +16,6 @@ from ..core.arrays import Ints
 from ..core.boxes import Box
 from ..core.observations import Observations
 from ..diagnostics.holdout import HiddenPairs, Holdout, Residuals
-from ..engine.driver import affordable_workers, thread_map
 from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
@@ -31,8 +30,6 @@ from .source import PATCH_GAP, PATCH_SIDE, Source
 OFFSET_SAMPLE_PIXELS = 3000
 # Thirty patches, with the gaps between them.
 SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)
-# What fitting one class of the joint method takes: in all, and per pair and date.
-CALIBRATION_BYTES, CALIBRATION_VALUE_BYTES = 60 * 2**20, 100
 
 
 def sampled_offsets(source: Source, pixel: tuple[int, int] | None) -> tuple[Offsets, Observations]:
@@ -132,16 +129,13 @@ class Session:
 
     @property
     def settings(self) -> Settings:
-        options, network = self.options, self.project.network
-        needed = CALIBRATION_BYTES + CALIBRATION_VALUE_BYTES * len(network) * network.num_dates
-        threads = affordable_workers(replace(options, cluster="no", scheduler=None), needed)
+        options = self.options
         return Settings(
             self.project.nl[0],
             self.project.source.looks,
             options.num_sigma,
             tuple(options.coefficients or ()),
             options.window_days,
-            thread_map(threads),
             self.processing,
         )
 

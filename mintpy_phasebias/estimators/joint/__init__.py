@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ...closure.loops import Loops
 from ...closure.offsets import slips_at_reference
@@ -45,7 +46,8 @@ class Joint(Estimator):
 
         some = _spread_over(present, MODEL_PIXELS)
         self._weights = CoherenceWeights(coherence[:, some], present[:, some])
-        self.model = fit_model(Terms.of(network), residual[:, some])
+        with threadpool_limits(1):  # the thread pools of NumPy and SciPy would wait for each other
+            self.model = fit_model(Terms.of(network), residual[:, some])
         self._first = Solver(self.model)
 
         summary = self._summarise(residual, coherence)
