@@ -50,4 +50,5 @@ def _select(window: Observations, pairs: Bools) -> Observations:
         window.coherence[pairs],
         None if window.amplitude is None else window.amplitude[pairs],
         window.other_looks and _select(window.other_looks, pairs),
+        window.reference,
     )
