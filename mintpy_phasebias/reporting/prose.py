@@ -75,9 +75,12 @@ def verdict(summary: dict[str, Any]) -> tuple[str, list[str]]:
     if share < LITTLE_SHARE or rms * share**0.5 < LITTLE_RATE:
         headline = "Little or no phase bias was found."
         if found["unreliable_share"] > 0.5:
-            headline += " But most pixels' loops are noise or a cycle off, and could hide one."
-        elif (change := found.get("median_change_mm_yr", 0)) >= LITTLE_RATE:
-            headline += f" But the correction changes a typical velocity by {change:.1f} mm/yr."
+            headline = "Most pixels' loops are noise or a cycle off, and could hide a bias."
+        if (change := found.get("median_change_mm_yr", 0)) >= LITTLE_RATE:
+            headline = (
+                f"The correction changes a typical velocity by {change:.1f} mm/yr, but the loops"
+                " are too noisy to tell bias from noise."
+            )
     else:
         headline = f"Phase bias affects {share:.0%} of the scene, by {rms:.1f} mm/yr RMS."
     findings = [

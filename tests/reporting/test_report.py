@@ -72,15 +72,16 @@ def test_a_large_correction_is_named_even_if_no_bias_is_significant(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.3, (len(net), 20, 20))
     phasebias("run", write_stack(tmp_path, net, noise))
     change = 1e3 * np.median(abs(read(tmp_path / "velocityBias.h5", "velocity")))
-    expected = f"was found. But the correction changes a typical velocity by {change:.1f} mm/yr"
-    assert expected in report(tmp_path).read_text()
+    expected = f"The correction changes a typical velocity by {change:.1f} mm/yr"
+    page = report(tmp_path).read_text()
+    assert expected in page and "Little or no" not in page
 
 
 def test_a_stack_of_noise_is_not_called_free_of_bias(tmp_path):
     net = network(band(12, 1, 2))
     noise = np.random.default_rng(0).uniform(-9, 9, (len(net), 12, 12))
     phasebias("run", write_stack(tmp_path, net, noise), "--method", "svd")
-    assert "could hide one" in report(tmp_path).read_text()
+    assert "Little or no" not in report(tmp_path).read_text()
 
 
 def test_named_pixels_and_bad_input(finished, tmp_path):
