@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .engine.cluster import one_cluster
 from .errors import InputError
 from .io import names
 from .options import parsers
@@ -26,6 +27,7 @@ def _count(value: object, flag: str) -> int:
         raise InputError(f"{flag} is {value!r}, but must be {error}.") from None
 
 
+@one_cluster()
 def _steps(stack: StrPath, options: Options | None, result: str, *steps: str) -> Path:
     from .project.inputs import Project
     from .steps.run import run_steps
@@ -61,6 +63,7 @@ def correct(stack: StrPath, options: Options | None = None) -> Path:
     return _steps(stack, options, names.CORRECTED, "correct")
 
 
+@one_cluster()
 def invert(
     stack: StrPath,
     options: Options | None = None,
@@ -98,6 +101,7 @@ def check(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     return check_stack(parsers.path(stack), options or Options())
 
 
+@one_cluster()
 def compare(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     """Compare velocities by bandwidth, before and after correction. Returns compare.json's data."""
     from .steps.compare.step import compare_bandwidths
@@ -112,6 +116,7 @@ def report(folder: StrPath, options: Options | None = None) -> Path:
     return write_report(parsers.path(folder), options or Options())
 
 
+@one_cluster()
 def fix_unwrap(
     stack: StrPath, options: Options | None = None, *, dataset: str = "unwrapPhase"
 ) -> dict[str, int]:
@@ -121,6 +126,7 @@ def fix_unwrap(
     return fix_unwrapping(parsers.path(stack), options or Options(), dataset)
 
 
+@one_cluster()
 def form_pairs(
     slc_dir: StrPath,
     output: StrPath,
@@ -141,6 +147,7 @@ def form_pairs(
     return form_listed_pairs(grid, parsers.path(output), options or Options(), _optional(pairs))
 
 
+@one_cluster()
 def link(
     slc_dir: StrPath,
     output: StrPath,

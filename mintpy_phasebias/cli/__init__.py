@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from ..engine.cluster import one_cluster
 from ..errors import InputError
 
 
@@ -38,7 +39,8 @@ def app_main(argv: Sequence[str] | None = None) -> int:
 def _guarded(command: Callable[[], None], quiet: bool = False, resumes: bool = True) -> int:
     with _logging_to_terminal(quiet), _interrupts_kept():
         try:
-            command()
+            with one_cluster():
+                command()
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             return 2

@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 import logging
-import os
-import sys
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import InputError
 from ..options.declarations import Options
+from .cores import usable_cores
+from .jobqueue import BATCH_SYSTEMS, NO_DASHBOARD, configured_ram
 
-BATCH_SYSTEMS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "lsf": "LSFCluster"}
+if TYPE_CHECKING:
+    from .jobs import Jobs
+
+log = logging.getLogger(__name__)
+R = TypeVar("R")
 BATCH_JOBS = 40
 CONNECT_SECONDS = 10
+# Seconds without a worker until we say so, and then between reminders.
+PATIENCE, REMINDER = 5.0, 300.0
+_shared: ContextVar[dict[tuple[Any, ...], Workers] | None] = ContextVar("clusters", default=None)
 
 
 def uses_dask(options: Options) -> bool:
@@ -26,10 +37,7 @@ def on_this_machine(options: Options) -> bool:
 
 
 def worker_count(options: Options) -> int:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    wanted = str(options.num_worker or "")
+    cores, wanted = usable_cores(), str(options.num_worker or "")
     if wanted.isdigit():
         return min(int(wanted), 4 * cores) if on_this_machine(options) else int(wanted)
     if options.cluster in BATCH_SYSTEMS:
@@ -42,70 +50,133 @@ def worker_count(options: Options) -> int:
     return max(1, cores * int(wanted[:-1]) // 100) if wanted.endswith("%") else cores
 
 
-def batch_cluster(options: Options, **extra: Any) -> Any:
-    """Single-core jobs of `ram` each, unless the user's jobqueue configuration says otherwise."""
-    import dask.config
-    import dask_jobqueue
-
-    section = options.cluster_config or options.cluster
-    configured = dask.config.get(f"jobqueue.{section}", None)
-    if configured is None:
-        raise InputError(
-            f"Dask's configuration has no section jobqueue.{section}. Add it to"
-            " ~/.config/dask/jobqueue.yaml, or leave out --config."
-        )
-    # dask-jobqueue expects a section of the user's own to repeat every key of the stock one.
-    dask.config.update_defaults(
-        {"jobqueue": {section: dask.config.get(f"jobqueue.{options.cluster}")}}
-    )
-    resources = {"cores": 1, "memory": f"{options.ram * (configured.get('cores') or 1):g}GiB"}
-    return getattr(dask_jobqueue, BATCH_SYSTEMS[options.cluster])(
-        config_name=section,
-        python=configured.get("python") or sys.executable,
-        **{key: value for key, value in resources.items() if not configured.get(key)},
-        **extra,
-    )
+def real_ram(options: Options) -> float:
+    """`ram`, or the GB that each thread of a worker elsewhere has, if that is less."""
+    if on_this_machine(options):
+        return options.ram
+    if options.scheduler is None:
+        return min(options.ram, configured_ram(options) or options.ram)
+    with dask_workers(options, 0) as workers:
+        return min([options.ram, *workers.ram_per_thread()])
 
 
-@contextmanager
-def dask_client(options: Options, workers: int) -> Iterator[Any]:
-    from distributed import Client, LocalCluster
+class Workers:
+    """A client, and the processes or jobs that were started for it."""
 
-    with ExitStack() as cleanup:
-        if options.scheduler is not None:
-            target: Any = options.scheduler
-        elif options.cluster == "local":
-            target = cleanup.enter_context(
+    def __init__(self, options: Options, count: int) -> None:
+        from distributed import Client
+
+        self.count, self._options = count, options
+        self._jobs: Jobs | None = None
+        with ExitStack() as cleanup:
+            target = self._start(cleanup)
+            try:
+                self.client = Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"No Dask scheduler answers at {target} ({error}). Start one with"
+                    " 'dask scheduler', or leave out --scheduler."
+                ) from None
+            cleanup.callback(self.client.close)
+            self.close = cleanup.pop_all().close
+
+    def _start(self, cleanup: ExitStack) -> Any:
+        if self._options.scheduler is not None:
+            return self._options.scheduler
+        if self._options.cluster == "local":
+            from distributed import LocalCluster
+
+            return cleanup.enter_context(
                 LocalCluster(
-                    n_workers=workers,
+                    n_workers=self.count,
                     threads_per_worker=1,
                     host="127.0.0.1",
                     memory_limit=0,
                     dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False},
+                    scheduler_kwargs=dict(NO_DASHBOARD),
                     silence_logs=logging.ERROR,
                 )
             )
-        else:
-            _require_submit_command(options.cluster)
-            target = cleanup.enter_context(batch_cluster(options))
-            target.scale(jobs=workers)
-        try:
-            client = Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {target} ({error}). Start one with"
-                " 'dask scheduler', or leave out --scheduler."
-            ) from None
-        yield cleanup.enter_context(client)
+        from .jobs import Jobs
 
+        self._jobs = Jobs(self._options)
+        cleanup.callback(self._jobs.close)
+        return self._jobs.cluster
 
-def _require_submit_command(system: str) -> None:
-    import shutil
+    @property
+    def threads(self) -> int:
+        return sum(self.client.nthreads().values())
 
-    command = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub"}[system]
-    if not shutil.which(command):
-        raise InputError(
-            f"--cluster {system} needs '{command}', which is not on the PATH. Run on"
-            " a login node, or use --cluster local."
+    def ram_per_thread(self) -> list[float]:
+        """In GB, of the workers that have a limit."""
+        found = self.client.scheduler_info(n_workers=-1).get("workers", {}).values()
+        return [w["memory_limit"] / w["nthreads"] / 2**30 for w in found if w["memory_limit"]]
+
+    def wait_for(self, fetch: Callable[[], R], blocks_left: int) -> R:
+        """The result of `fetch`. While that waits for workers, see to it that there are some."""
+        outcome, next_notice = _in_background(fetch), time.monotonic() + PATIENCE
+        while True:
+            if self._jobs:
+                self._jobs.tend(min(self.count, blocks_left))
+            if wait([outcome], timeout=1).done:
+                break
+            if self.threads:
+                next_notice = time.monotonic() + PATIENCE
+            elif time.monotonic() >= next_notice:
+                log.info("Waiting for %s. Ctrl-C stops, and keeps the finished blocks.", self._lack)
+                next_notice = time.monotonic() + REMINDER
+        if self._jobs:
+            self._jobs.note_progress()
+        return outcome.result()
+
+    @property
+    def _lack(self) -> str:
+        if self._jobs is None:
+            return f"a worker to join {self.client.scheduler.address}"  # type: ignore[union-attr]
+        reasons = ", ".join(sorted(self._jobs.reasons))
+        return f"a job to start in the queue of {self._options.cluster}" + (
+            reasons and f" ({reasons})"
         )
+
+
+def _in_background(function: Callable[[], R]) -> Future[R]:
+    """On a daemon thread: unlike an executor's, it cannot hold up the exit."""
+    outcome: Future[R] = Future()
+
+    def call() -> None:
+        try:
+            outcome.set_result(function())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return outcome
+
+
+@contextmanager
+def one_cluster() -> Iterator[dict[tuple[Any, ...], Workers]]:
+    """All passes in here share their cluster, which the first one starts."""
+    if (running := _shared.get()) is not None:
+        yield running
+        return
+    running = {}
+    token = _shared.set(running)
+    try:
+        yield running
+    finally:
+        _shared.reset(token)
+        for workers in running.values():
+            workers.close()
+
+
+@contextmanager
+def dask_workers(options: Options, count: int) -> Iterator[Workers]:
+    key = options.scheduler, options.cluster, options.cluster_config, options.ram
+    with one_cluster() as running:
+        # The number of local processes is part of the memory budget.
+        if key in running and on_this_machine(options) and running[key].count != count:
+            running.pop(key).close()
+        if key not in running:
+            running[key] = Workers(options, count)
+        running[key].count = count
+        yield running[key]

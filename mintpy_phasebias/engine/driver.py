@@ -60,7 +60,7 @@ def plan_blocks(
     options: Options, shape: Shape, pixel_bytes: int, chunk: Shape = (1, 1), margin: int = 0
 ) -> Plan:
     workers = affordable_workers(options, 4 * MIN_BLOCK_PIXELS * pixel_bytes)
-    budget = options.ram * 2**30
+    budget = cluster.real_ram(options) * 2**30
     sharing = workers if cluster.on_this_machine(options) else 1
     # A budget below the fixed costs cannot be met; blocks then still shrink with it.
     room = max((budget - PROCESS_BYTES) / sharing - _worker_bytes(options), budget / sharing / 8)
@@ -93,7 +93,7 @@ def run_blocks(
         log.info("%s: resuming after %d of %d blocks.", label, done, len(items))
     results = (
         _on_dask(task, items, todo, options, workers, scratch)
-        if cluster.uses_dask(options)
+        if todo and cluster.uses_dask(options)
         else _on_threads(task, items, todo, workers)
     )
     with closing(results), progress(label, done, len(items)) as advance:
@@ -130,25 +130,28 @@ def _on_dask(
     shipped = scratch / f"task-{time.time_ns()}.pickle"
     shipped.write_bytes(pickle.dumps(task))
     waiting = iter(todo)
-    with cluster.dask_client(options, min(workers, max(len(todo), 1))) as client:
+    with cluster.dask_workers(options, workers) as team:
         running: dict[Any, int] = {}
-        completed = as_completed(loop=client.loop)
-        while True:
-            slots = max(workers, sum(client.nthreads().values())) + 1
+        completed = as_completed(loop=team.client.loop)
+
+        def fetch() -> tuple[Any, R]:
+            future = next(completed)
+            return future, future.result()
+
+        for left in range(len(todo), 0, -1):
+            slots = max(workers, team.threads) + 1
             for index in islice(waiting, max(slots - len(running), 0)):
-                future = client.submit(_run_shipped, shipped, items[index], pure=False)
+                future = team.client.submit(_run_shipped, shipped, items[index], pure=False)
                 running[future] = index
                 completed.add(future)
-            if not running:
-                return
-            future = next(completed)
             try:
-                yield running.pop(future), future.result()
+                future, result = team.wait_for(fetch, left)
             except KilledWorker:
                 raise InputError(
                     "Dask workers keep dying on one block, most likely for lack of"
                     " memory. Lower --ram and run again to resume."
                 ) from None
+            yield running.pop(future), result
 
 
 def _run_shipped(shipped: Path, item: object) -> Any:

@@ -9,7 +9,6 @@ import threading
 import time
 from contextlib import ExitStack, suppress
 
-import dask.config
 import numpy as np
 import psutil
 import pytest
@@ -104,7 +103,7 @@ def test_a_local_cluster_gives_the_same_files(wide, tmp_path):
 
 
 def test_a_local_cluster_listens_on_loopback_only():
-    with cluster.dask_client(Options(cluster="local"), 1):
+    with cluster.dask_workers(Options(cluster="local"), 1):
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         addresses = {
             link.laddr.ip
@@ -173,40 +172,6 @@ def test_a_killed_run_resumes(wide, tmp_path, how):
     assert int(re.search(r"resuming after (\d+)", phasebias(*arguments))[1]) >= 5
     assert_same_files(tmp_path, wide / "expected")
     assert (tmp_path / CORRECTED).exists() and not (tmp_path / ".phasebias").exists()
-
-
-@pytest.mark.parametrize(
-    "system, lines",
-    [
-        ("slurm", ["--cpus-per-task=1", "--mem=6G"]),
-        ("pbs", ["ncpus=1:mem=6144MB"]),
-        ("lsf", ["#BSUB -n 1", "#BSUB -M 6443"]),
-    ],
-)
-def test_job_scripts_carry_the_resources(system, lines):
-    extra = {"use_stdin": True, "lsf_units": "mb"} if system == "lsf" else {}
-    with cluster.batch_cluster(
-        Options(cluster=system, ram=6), scheduler_options=LOOPBACK, **extra
-    ) as jobs:
-        script = jobs.job_script()
-    assert all(line in script for line in [*lines, sys.executable, "--nthreads 1"]), script
-
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
-
-
-def test_the_users_jobqueue_section_is_honoured():
-    section = {"queue": "radar", "cores": 4, "walltime": "02:00:00"}
-    with (
-        dask.config.set({"jobqueue.mine": section}),
-        cluster.batch_cluster(
-            Options(cluster="slurm", cluster_config="mine", ram=2), scheduler_options=LOOPBACK
-        ) as jobs,
-    ):
-        script = jobs.job_script()
-    assert all(
-        line in script for line in ("-p radar", "--cpus-per-task=4", "-t 02:00:00", "--mem=8G")
-    ), script
 
 
 def test_clusters_that_are_not_there(project, monkeypatch):

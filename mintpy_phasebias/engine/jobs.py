@@ -1,0 +1,176 @@
+"""Keeping jobs in a batch system, and giving up with its own words when they cannot work.
+
+Dask's own scaling waits for ever for a job that was refused, or that ended before its worker came.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import getpass
+import logging
+import re
+import shutil
+import subprocess
+import time
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from distributed import SchedulerPlugin
+
+from ..errors import InputError
+from ..options.declarations import Options
+from .jobqueue import batch_cluster
+
+log = logging.getLogger(__name__)
+SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub"}
+SECONDS_BETWEEN_LOOKS, COMMAND_SECONDS = 15.0, 120
+# How often jobs may end while no block is finished.
+TRIES = 3
+# SLURM accepts such a job, and never starts it.
+HOPELESS = re.compile(r"Partition(Time|Node)Limit|Max\w+PerJob")
+QUOTED_LINES = 5
+
+
+class _Arrivals(SchedulerPlugin):
+    def __init__(self) -> None:
+        self.names: list[str] = []
+
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        self.names.append(str(scheduler.workers[worker].name))
+
+
+class Jobs:
+    """`tend` keeps `wanted` jobs queued or running. Jobs that end are replaced only then."""
+
+    def __init__(self, options: Options) -> None:
+        self._system = options.cluster
+        if not shutil.which(SUBMIT[self._system]):
+            raise InputError(
+                f"--cluster {self._system} needs '{SUBMIT[self._system]}', which is not on the"
+                " PATH. Run on a login node, or use --cluster local."
+            )
+        self.cluster = batch_cluster(options)
+        self._arrivals = _Arrivals()
+        self.cluster.scheduler.add_plugin(self._arrivals)
+        self._jobs: list[Any] = []
+        self._names = (f"phasebias-{number}" for number in count())
+        self._allowed: int | None = None
+        self._last_look = time.monotonic()
+        self._expired = self._failed = 0
+        self.reasons: set[str] = set()
+
+    def note_progress(self) -> None:
+        self._expired = self._failed = 0
+
+    def tend(self, wanted: int) -> None:
+        arrived = list(self._arrivals.names)
+        present = [str(worker.name) for worker in list(self.cluster.scheduler.workers.values())]
+        for job in list(self._jobs):
+            if _has_worker(job, arrived) and not _has_worker(job, present):
+                self._expired += 1
+                self._cancel(job)
+        if self._expired > TRIES * wanted + len(self._jobs) and not present:
+            raise InputError(
+                "The jobs keep ending before they finish a block. Raise walltime or memory in the"
+                " jobqueue configuration, or lower --ram, and run again to resume."
+            )
+        if time.monotonic() - self._last_look > SECONDS_BETWEEN_LOOKS:
+            self._look_at_queue(wanted, working=bool(present))
+        while len(self._jobs) < min(wanted, self._allowed or wanted):
+            self._submit()
+
+    def close(self) -> None:
+        try:
+            while self._jobs:
+                self._cancel(self._jobs[-1])
+        finally:
+            self.cluster.close()
+
+    def _submit(self) -> None:
+        spec, scheduler = self.cluster.new_spec, self.cluster.scheduler
+        address = scheduler.contact_address or scheduler.address
+        job = spec["cls"](address, name=next(self._names), **spec["options"])
+        self._jobs.append(job)  # first, so that an interrupt cancels it
+        try:
+            self.cluster.sync(job.start, callback_timeout=COMMAND_SECONDS)
+        except (RuntimeError, ValueError, OSError, asyncio.TimeoutError) as error:
+            self._jobs.pop()
+            words = str(error).rpartition("stdout:")[2].replace("stderr:", "").strip()
+            refusal = f"{SUBMIT[self._system]} refused a job:\n{_quoted(words or 'no answer')}\n"
+            if not self._jobs:
+                raise InputError(refusal + _REMEDY) from None
+            self._allowed = len(self._jobs)
+            log.warning("%sGoing on with the %d that it took.", refusal, self._allowed)
+
+    def _cancel(self, job: Any) -> None:
+        self._jobs.remove(job)
+        with suppress(OSError, asyncio.TimeoutError):
+            self.cluster.sync(job.close, callback_timeout=COMMAND_SECONDS)
+
+    def _look_at_queue(self, wanted: int, *, working: bool) -> None:
+        def awaited() -> list[Any]:
+            return [job for job in self._jobs if not _has_worker(job, list(self._arrivals.names))]
+
+        queue = listed_jobs(self._system) if awaited() else None
+        self._last_look = time.monotonic()
+        if queue is None:
+            return
+        self.reasons = {queue.get(job.job_id, "") for job in awaited()} - {"", "None"}
+        if not working and self.reasons and all(map(HOPELESS.search, self.reasons)):
+            raise InputError(
+                f"SLURM will never start the jobs: {', '.join(sorted(self.reasons))}. {_REMEDY}"
+            )
+        for job in awaited():
+            if job.job_id not in queue:
+                self._failed += 1
+                self._cancel(job)
+                if self._failed >= max(TRIES, wanted) and not working:
+                    raise InputError(
+                        f"{self._failed} jobs ended before their Dask worker connected."
+                        f" {_last_words(job)}\nWorkers need this Python and a route to this"
+                        " machine: see python, job-script-prologue and interface in the jobqueue"
+                        " configuration."
+                    )
+
+
+_REMEDY = (
+    "Set queue, account, walltime, cores or memory in ~/.config/dask/jobqueue.yaml, or use"
+    " --cluster local."
+)
+
+
+def listed_jobs(system: str) -> dict[str, str] | None:
+    """The unfinished jobs by number, each with SLURM's reason to wait. None if nobody answers."""
+    command = {"pbs": ["qstat"], "lsf": ["bjobs"]}.get(system) or [
+        *("squeue", "--noheader", "--all", "--format=%i %r", f"--user={getpass.getuser()}")
+    ]
+    try:
+        answer = subprocess.run(command, capture_output=True, text=True, timeout=COMMAND_SECONDS)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    if answer.returncode and "No unfinished job" not in answer.stdout + answer.stderr:
+        return None
+    return {
+        number: rest.strip() if system == "slurm" else ""
+        for number, rest in re.findall(r"^ *(\d+)\S*(.*)", answer.stdout, re.MULTILINE)
+        # Torque goes on listing completed jobs.
+        if system != "pbs" or rest.split()[-2:-1] != ["C"]
+    }
+
+
+def _has_worker(job: Any, names: list[str]) -> bool:
+    return any(name == job.name or name.startswith(f"{job.name}-") for name in names)
+
+
+def _last_words(job: Any) -> str:
+    for path in sorted(Path(job.log_directory or ".").glob(f"*[-.eo]{job.job_id}*")):
+        with suppress(OSError):
+            if text := path.read_text(errors="replace").strip():
+                return f"{path} ends:\n{_quoted(text)}"
+    return f"Job {job.job_id} left no output; it may have been cancelled."
+
+
+def _quoted(text: str) -> str:
+    return "\n".join(f"  {line}" for line in text.splitlines()[-QUOTED_LINES:] if line.strip())
