@@ -173,6 +173,9 @@ class Options:
     fix_unwrap: bool = switch_field(
         False, "app", "", "fixUnwrap", "Repair unwrapping errors before the app inverts."
     )
+    fast_inversion: bool = switch_field(
+        True, "app", "", "fastInversion", "Invert with our solver; no uses MintPy's own step."
+    )
     compare: bool = switch_field(
         True, "app", "", "compare", "Run the app's compare_bandwidth step."
     )

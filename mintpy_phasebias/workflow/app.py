@@ -9,8 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mintpy.cli import ifgram_inversion
 from mintpy.defaults.template import STEP_LIST
 from mintpy.smallbaselineApp import TimeSeriesAnalysis
+from mintpy.utils.utils import check_loaded_dataset
 
 from .. import api
 from ..errors import InputError
@@ -22,6 +24,8 @@ from ..options.declarations import Options
 from ..project.excluded import apply_exclusions, excluded_but_kept
 from ..project.inputs import Project
 from ..project.series import SeriesMismatch
+from ..steps.invert_network.request import UNWRAP_SUFFIXES
+from ..steps.invert_network.step import invert_for_app
 from ..steps.results import ERROR_BAR, list_files
 from ..steps.run import run_steps
 from .backups import retire_other_chain
@@ -36,11 +40,6 @@ _AFTER = {
     "velocity": ["compare_bandwidth", "bias_report"],
 }
 STEPS = [step for stock in STEP_LIST for step in (stock, *_AFTER.get(stock, ()))]
-UNWRAP_SUFFIXES = {
-    "bridging": "_bridging",
-    "phase_closure": "_phaseClosure",
-    "bridging+phase_closure": "_bridging_phaseClosure",
-}
 
 
 class PhaseBiasAnalysis(TimeSeriesAnalysis):
@@ -192,14 +191,15 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             ) from error
 
     def run_network_inversion(self, step_name: str) -> None:
-        if not self.options.fix_unwrap:
+        fast = self.enabled and self.options.fast_inversion
+        if not (fast or self.options.fix_unwrap):
             super().run_network_inversion(step_name)
             return
-        from mintpy.cli import ifgram_inversion
-
-        ifgram_inversion.main(
-            [str(self.stack), "-t", self.templateFile, "-d", self._dataset, "--update"]
-        )
+        stack = check_loaded_dataset(self.workDir, print_msg=False)[0]
+        arguments = [stack, "-t", self.templateFile, "--update"]
+        arguments += ["-d", self._dataset] * self.options.fix_unwrap
+        if not (fast and invert_for_app(arguments, self.options)):
+            ifgram_inversion.main(arguments)
         self.generate_temporal_coherence_mask()
 
     def run_reference_date(self, step_name: str) -> None:

@@ -2,7 +2,6 @@
 
 import shutil
 
-import h5py
 import numpy as np
 import pytest
 from helpers import (
@@ -16,38 +15,16 @@ from helpers import (
     read,
     refused,
     select_pairs,
-    simulate,
 )
+from inversions import assert_same_inversion, holed_project
 
 import mintpy_phasebias
-from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.steps.invert_network.blocks import BlockInversion
-
-SCENE = Scene(shape=(18, 20), intervals=(12, 6, 12, 24) * 3, field_size=6, seed=2)
-FILES = {
-    "timeseries.h5": 2e-6,  # metres
-    "temporalCoherence.h5": 1e-4,
-    "numInvIfgram.h5": 0,
-}
 
 
 @pytest.fixture(scope="module")
 def holed(tmp_path_factory):
-    """Every kind of hole, and a network that is split in the last rows."""
-    folder = simulate(tmp_path_factory.mktemp("holed"), SCENE, dropped=(6,))
-    random = np.random.default_rng(0)
-    with edit(folder / STACK) as (data, attrs):
-        phase, (first, second) = data["unwrapPhase"], pair_indices(data)
-        reference = phase[:, 4, 4].copy()
-        for cube, blank in [("unwrapPhase", 0), ("unwrapPhase", np.nan), ("coherence", np.nan)]:
-            data[cube][:, 6:][random.random(phase[:, 6:].shape) < 0.06] = blank
-        data["connectComponent"][random.random(phase.shape) < 0.1] = 0
-        phase[(first <= 5) & (second > 5), -3:] = 0
-        phase[(first == 8) | (second == 8), 2, :6] = np.nan
-        phase[3, 1] = reference[3]
-        phase[:, 0, 0] = 0
-        attrs["NO_DATA_VALUE"] = "0"
-    return folder
+    return holed_project(tmp_path_factory.mktemp("holed"))
 
 
 @pytest.fixture
@@ -60,18 +37,6 @@ def write_keys(folder, **keys):
     lines = [f"mintpy.networkInversion.{key} = {value}\n" for key, value in keys.items()]
     (folder / "keys.txt").write_text("".join(lines))
     return folder / "keys.txt"
-
-
-def assert_same_inversion(ours, theirs):
-    for name, tolerance in FILES.items():
-        with h5py.File(ours / name) as a, h5py.File(theirs / name) as b:
-            assert dict(a.attrs) == dict(b.attrs)
-            assert {key: a[key].dtype for key in a} == {key: b[key].dtype for key in b}
-            for key in a:
-                if a[key].ndim == 1:
-                    np.testing.assert_array_equal(a[key], b[key])
-                else:
-                    np.testing.assert_allclose(a[key], b[key], atol=tolerance, rtol=0)
 
 
 def assert_equals_mintpy(folder, *flags, **keys):

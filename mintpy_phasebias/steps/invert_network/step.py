@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +53,20 @@ def invert_stack(
         else:
             log.info("invert: up to date; --force would redo it.")
     return folder / SERIES[0]
+
+
+def invert_for_app(arguments: Sequence[str], options: Options) -> bool:
+    """Stand in for ifgram_inversion.py with these arguments. False leaves the work to it."""
+    request = requests.parse(arguments)
+    keys = requests.template_keys(Path(request.templateFile))
+    if reason := requests.beyond_our_solver(request, keys):
+        log.info("MintPy inverts the network, since only its own solver handles %s.", reason)
+        return False
+    if requests.is_current(request) and not options.force:
+        log.info("invert: up to date; --force would redo it.")
+    else:
+        write_inversion(request, options)
+    return True
 
 
 def write_inversion(request: Namespace, options: Options, *, keep_earlier: bool = False) -> None:
