@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import logging
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..core.boxes import Box, Shape
 from ..engine.driver import Plan, plan_blocks, run_blocks
 from ..io import hdf5, provenance
+from ..io.folder import writing
 from ..io.staging import Key, Output, Staging
 from ..options.declarations import Options
 from .source import Source, Window
@@ -93,17 +94,18 @@ def write_blocks(
 ) -> None:
     """Fill the outputs block by block, and then `finish`.
 
-    An interrupted run is continued, unless there is a `tally`, whose sums it would have lost.
+    An interrupted run is continued. Each block's sums wait on disk for the `tally`.
     """
-    key = provenance.digest(
-        [(output.name, output.attrs) for output in outputs], plan.boxes, tally and time.time_ns()
-    )
+    key = provenance.digest([(output.name, output.attrs) for output in outputs], plan.boxes)
     with Staging(folder, key, shape, outputs) as staging:
 
         def sink(index: int, values: Values) -> None:
-            for (name, layer), sums in values.items():
-                if name == SUMS and tally:
-                    tally(layer, sums)
+            if tally:
+                sums: dict[str, Any] = {
+                    key[1]: part for key, part in values.items() if key[0] == SUMS
+                }
+                with writing(staging.work):
+                    np.savez(staging.work / f"sums{index}.npz", **sums)
             staging.write(
                 index,
                 (..., *plan.boxes[index].slices),
@@ -121,6 +123,11 @@ def write_blocks(
             skip=staging.done,
         )
         staging.finish_writing()
+        if tally:
+            for index in range(len(plan.boxes)):
+                with np.load(staging.work / f"sums{index}.npz") as saved:
+                    for name, sums in saved.items():
+                        tally(name, sums)
         finish(staging)
 
 
