@@ -6,20 +6,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..closure.offsets import Offsets, find_offsets
 from ..closure.processing import Processing, find_processing
-from ..core.arrays import Ints
+from ..core.arrays import Bools, Ints
 from ..core.boxes import Box
 from ..core.observations import Observations
 from ..diagnostics.holdout import HiddenPairs, Holdout, Residuals
 from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
-from ..io import hdf5
+from ..io import hdf5, provenance
 from ..io.staging import Output, Staging
 from .excluded import warn_of_bad_pairs
 from .inputs import Project
@@ -27,6 +27,7 @@ from .products import Pass, Product, Tally, write_blocks
 from .records import step_record
 from .source import PATCH_GAP, PATCH_SIDE, Source
 
+T = TypeVar("T")
 OFFSET_SAMPLE_PIXELS = 3000
 # Thirty patches, with the gaps between them.
 SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)
@@ -52,11 +53,23 @@ def sampled_processing(project: Project, offsets: Offsets, sample: Observations)
 
 
 class Session:
-    """Everything here is computed when first needed, so a run that is up to date reads no cube."""
+    """Everything here is computed when first needed, so a run that is up to date reads no cube.
 
-    def __init__(self, project: Project) -> None:
+    Sessions that are given one `learnt` dictionary fit a method once for the same inputs.
+    """
+
+    def __init__(self, project: Project, learnt: dict[str, Any] | None = None) -> None:
         self.project, self.options = project, project.options
         self.closures: tuple[Path, Ints] | None = None
+        self._learnt = {} if learnt is None else learnt
+        self._sample: tuple[tuple[int, bool], Observations] | None = None
+
+    def _once(self, what: str, method: str, compute: Callable[[], T], *more: Any) -> T:
+        record = step_record(self.project, what, self.resolved(method), *more)
+        key = record[provenance.FINGERPRINT]
+        if key not in self._learnt:
+            self._learnt[key] = compute()
+        return self._learnt[key]
 
     @cached_property
     def method(self) -> str:
@@ -149,23 +162,37 @@ class Session:
             reference=project.reference_values if referenced else None,
         )
 
-    def fit(self, method: str, source: Source | None = None) -> Estimator:
-        """A method set up on the sample."""
+    def sample(self, kind: type[Estimator]) -> Observations:
+        """What a method is set up on. The last one is kept until the pass needs the memory."""
+        wanted = kind.sample_pixels, kind.reads_companions
+        if self._sample is None or self._sample[0] != wanted:
+            self._sample = None
+            source = replace(self.source(), reads_companions=kind.reads_companions)
+            window = source.sample(self.project.inversion_reference, kind.sample_pixels)
+            self._sample = wanted, window.observations
+        return self._sample[1]
+
+    def fit(self, method: str, kept: Bools | None = None) -> Estimator:
+        """A method set up on the sample, for the kept pairs or as if others were kept."""
         project, kind = self.project, method_class(method)
-        source = replace(source or self.source(), reads_companions=kind.reads_companions)
-        if lacking := kind.lacks(source.network):
+        network = project.network if kept is None else replace(project.network, kept=kept)
+        if lacking := kind.lacks(network):
             raise InputError(
                 f"--method {method} needs {lacking}, which {project.stack.path} does not"
                 " have. See 'phasebias check' for the methods that suit it."
             )
-        sample = source.sample(project.inversion_reference, kind.sample_pixels)
-        estimator = kind(source.network, sample.observations, self.settings)
+        estimator = self._once(
+            "fit", method, lambda: kind(network, self.sample(kind), self.settings), network.kept
+        )
         for note in estimator.notes:
             project.messages.note(f"{method}: {note}")
         return estimator
 
-    def self_check(self, estimator: Estimator) -> Holdout | None:
+    def self_check(self, method: str) -> Holdout | None:
         """Every method is judged on the same pairs and pixels."""
+        return self._once("self-check", method, lambda: self._judge(self.fit(method)))
+
+    def _judge(self, estimator: Estimator) -> Holdout | None:
         hidden, inversion = HiddenPairs(estimator.network), self.project.inversion()
         if not len(hidden.network) or len(inversion.dates) < estimator.network.num_dates:
             return None
@@ -217,6 +244,7 @@ class Session:
         tally: Tally | None = None,
     ) -> None:
         task, project = self.make_pass(products, referenced=referenced), self.project
+        self._sample = None
         write_blocks(
             label,
             project.folder,

@@ -50,6 +50,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         self.folder, self._overrides = Path(self.workDir), overrides
         self.stack = self.folder / "inputs" / STACK_NAMES[0]
         self._custom, self.options = custom_template, Options()
+        self._learnt: dict[str, Any] = {}
 
     def open(self, *, write_keys: bool = False) -> None:
         config, custom = self.folder / CONFIG, self._custom
@@ -98,7 +99,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def _actions(self) -> dict[str, Callable[[], object]]:
         """Our steps that are turned on."""
-        options, stack = self.options, self.stack
+        options = self.options
         actions: dict[str, Callable[[], object]] = {}
         if options.fix_unwrap:
             actions["fix_unwrap"] = self._fix_unwrap
@@ -106,8 +107,8 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             actions |= {
                 "closure_phase": lambda: self._before_inversion("closure"),
                 "bias_mask": lambda: self._before_inversion("mask"),
-                "estimate_bias": lambda: api.estimate(stack, self._with_series()),
-                "correct_bias": self._correct,
+                "estimate_bias": lambda: self._after_inversion("estimate"),
+                "correct_bias": lambda: self._after_inversion("correct"),
             }
         if self.enabled and options.compare:
             actions["compare_bandwidth"] = self._compare
@@ -122,8 +123,9 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             )
         return self.options
 
-    def _correct(self) -> None:
-        run_steps(Project(self.stack, self._with_series()), ["correct"], in_app=True)
+    def _after_inversion(self, step: str) -> None:
+        project = Project(self.stack, self._with_series())
+        run_steps(project, [step], in_app=True, learnt=self._learnt)
 
     def name_results(self) -> None:
         series = self.get_timeseries_filename(self.template, self.workDir)["velocity"]["input"]
@@ -143,7 +145,9 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
         print(
             comparison_text(
-                compare_bandwidths(self.stack, self._with_series(), follow_estimate=False)
+                compare_bandwidths(
+                    self.stack, self._with_series(), follow_estimate=False, learnt=self._learnt
+                )
             )
         )
 

@@ -2,8 +2,11 @@
 
 import json
 
-from helpers import assert_same_files, phasebias
+import pytest
+from helpers import SMALL, assert_same_files, phasebias
 
+from mintpy_phasebias.diagnostics.holdout import HiddenPairs
+from mintpy_phasebias.estimators.joint import Joint
 from mintpy_phasebias.steps.compare.velocities import Comparison
 
 SMALL_BLOCKS = ["--ram", 1e-5, "--num-worker", 1]
@@ -30,3 +33,24 @@ def test_an_interrupted_comparison_resumes(inverted, tmp_path, monkeypatch):
 
 def comparison(folder):
     return json.loads((folder / "compare.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_app_fits_and_checks_its_method_once(project, monkeypatch):
+    def counted(owner, name):
+        function, calls = getattr(owner, name), []
+        monkeypatch.setattr(owner, name, lambda *given: calls.append(given) or function(*given))
+        return calls
+
+    fits, checks = counted(Joint, "__init__"), counted(HiddenPairs, "judge")
+    (project / "Site.txt").write_text(
+        "mintpy.troposphericDelay.method = no\nmintpy.topographicResidual = no\nmintpy.plot = no\n"
+        f"mintpy.reference.date = {SMALL.dates[3]}\nmintpy.phaseBias.compareBw = 2 3\n"
+    )
+    steps = ["--start", "estimate_bias", "--end", "compare_bandwidth"]
+    phasebias("app", project / "Site.txt", "--dir", project, *steps)
+    whole = [given for given in fits if len(given[1]) == len(fits[0][1])]
+    assert len(whole) == len(checks) == 1
+    phasebias("compare", project, "--bw", 2, 3, "-o", project / "apart")
+    assert_same_files(project / "compare", project / "apart/compare")
+    assert comparison(project)["held_out"] == comparison(project / "apart")["held_out"]

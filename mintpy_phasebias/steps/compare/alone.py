@@ -46,13 +46,13 @@ class Alone:
         """`main` has seen all pairs, and serves a network that may see them all too."""
         session, network = self._session, self._session.project.network
         pixel = session.project.inversion_reference
-        source = replace(session.source(), reads_companions=self._kind.reads_companions)
-        sample, fitted = source.sample(pixel, self._kind.sample_pixels).observations, {}
+        fitted = {}
         for label in self.corrected:
             own = self._networks[label]
             if (own | self._shared).all() and np.array_equal(own, main.estimator.network.kept):
                 fitted[label] = main
                 continue
+            sample = session.sample(self._kind)
             method = Restricted(
                 self._kind, own | self._shared, replace(network, kept=own), sample, session.settings
             )

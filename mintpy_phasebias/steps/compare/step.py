@@ -42,13 +42,17 @@ log = logging.getLogger(__name__)
 
 
 def compare_bandwidths(
-    stack: Path, options: Options, *, follow_estimate: bool = True
+    stack: Path,
+    options: Options,
+    *,
+    follow_estimate: bool = True,
+    learnt: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     if follow_estimate:
         options = _as_estimated(options, Path(options.out_dir or project_folder(find_stack(stack))))
     project = Project(stack, options)
     with locked(project.folder):
-        return _Compare(open_session(project)).run()
+        return _Compare(open_session(project, learnt)).run()
 
 
 def _as_estimated(options: Options, folder: Path) -> Options:
@@ -187,12 +191,10 @@ class _Compare:
 
     def _fit(self, method: str, kept: Bools) -> Fitted:
         session, project = self.session, self.project
-        estimator = session.fit(
-            method, replace(session.source(), network=replace(project.network, kept=kept))
-        )
+        estimator = session.fit(method, kept)
         if method not in self.held_out:
             self.held_out[method] = holdout_json(
-                session.self_check(estimator), project.stack.metres_per_radian
+                session.self_check(method), project.stack.metres_per_radian
             )
         return Fitted(
             estimator, session.estimate_at(estimator, project.inversion_reference).error[:, 0, 0]

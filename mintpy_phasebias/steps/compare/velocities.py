@@ -87,43 +87,48 @@ class Comparison(Product):
         coherence = inner(window.observations.coherence, window, box)
         phase = inner(window.phase, window, box)
         phase_at_reference = self.phase_at_reference - self.offsets
-        values, variables = {}, []
+        values: dict[tuple[str, str], Floats] = {}
+        variables = []
 
-        def invert(
-            label: str, pairs: Floats, reference: Floats, where: Bools | bool = True
-        ) -> Floats:
-            series, inverted = self.inversions[label](pairs, reference, usable, coherence)
-            return np.where(inverted, series * where * self.scale, np.nan)
+        def error_of(fitted: Fitted) -> tuple[Floats, Floats, Bools]:
+            estimate = fitted.estimator(window.observations)
+            estimated = box.cut(estimate.estimated, window.box).ravel()
+            return inner(estimate.error, window, box), fitted.error_at_reference, estimated
+
+        def invert(label: str, *cases: tuple[Floats, Floats, Bools | bool]) -> list[Floats]:
+            """Each case holds pairs, their reference, and the pixels where they count."""
+            solved, inverted = self.inversions[label].together(
+                [case[:2] for case in cases], usable, coherence
+            )
+            return [
+                np.where(inverted, series * case[2] * self.scale, np.nan)
+                for series, case in zip(solved, cases, strict=True)
+            ]
 
         def rate(label: str, series: Floats) -> Floats:
             return rate_weights(self.inversions[label].network.dates) @ series
 
-        def bias(fitted: Fitted, labels: list[str]) -> dict[str, Floats]:
-            estimate = fitted.estimator(window.observations)
-            error = inner(estimate.error, window, box)
-            estimated = box.cut(estimate.estimated, window.box).ravel()
-            return {
-                label: invert(label, error, fitted.error_at_reference, estimated)
-                for label in labels
-            }
+        def corrected_by(fitted: Fitted, label: str) -> Floats:
+            if fitted is self.main:
+                return values[velocity_file(KINDS[2], label), "velocity"]
+            before = values[velocity_file(KINDS[0], label), "velocity"]
+            return before - rate(label, invert(label, error_of(fitted))[0])
 
-        biases = bias(self.main, list(self.inversions))
+        error = error_of(self.main)
         for label in self.inversions:
-            series = invert(label, phase, phase_at_reference)
-            before, removed = rate(label, series), rate(label, biases[label])
+            series, bias = invert(label, (phase, phase_at_reference, True), error)
+            before, removed = rate(label, series), rate(label, bias)
             variables += [before, before - removed]
             for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):
                 values[velocity_file(kind, label), "velocity"] = velocity
             if label == self.kept:
-                original, corrected = before, series - biases[label]
+                original, corrected = before, series - bias
+        del error
         for method, fitted in self.methods.items():
-            own = biases if fitted is self.main else bias(fitted, [self.kept])
-            variables.append(original - rate(self.kept, own[self.kept]))
+            variables.append(corrected_by(fitted, self.kept))
             values[velocity_file(KINDS[2], method), "velocity"] = variables[-1]
         for label, fitted in self.alone.items():
-            own = biases if fitted is self.main else bias(fitted, [label])
-            before = values[velocity_file(KINDS[0], label), "velocity"]
-            variables.append(before - rate(label, own[label]))
+            variables.append(corrected_by(fitted, label))
             values[velocity_file(names.ALONE, label), "velocity"] = variables[-1]
 
         maps = {key: np.nan_to_num(velocity).reshape(box.shape) for key, velocity in values.items()}
