@@ -20,19 +20,24 @@ MapReader = Callable[[str, str], Map]
 MAX_COLUMNS = 5
 
 
-def comparison_figures(result: dict[str, Any], read: MapReader) -> Iterator[tuple[str, Figure]]:
-    """`read` gives the map of a kind of velocity for a network's or a method's label."""
+def comparison_figures(
+    result: dict[str, Any], read: MapReader
+) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """Each figure's name, and what makes it.
+
+    `read` gives the map of a kind of velocity for a network's or a method's label.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # class names in any script
         if len(result.get("alone", {}).get("corrected", ())) > 1:
-            yield "agreement", _agreement(result, read)
-        yield "bandwidths", _bandwidths(result, read)
-        yield "lags", _lags(result)
-        yield "closure", _closure(result)
+            yield "agreement", lambda: _agreement(result, read)
+        yield "bandwidths", lambda: _bandwidths(result, read)
+        yield "lags", lambda: _lags(result)
+        yield "closure", lambda: _closure(result)
         if result["reference"]:
-            yield "reference", _scatter(result)
+            yield "reference", lambda: _scatter(result)
         if result["classes"][0]["methods"]:
-            yield "methods", _methods(result, read)
+            yield "methods", lambda: _methods(result, read)
 
 
 def _columns(labels: list[str]) -> list[str]:

@@ -107,6 +107,7 @@ def draw(
         vmax=high,
         extent=(left, right, bottom, top),
         interpolation="nearest",
+        interpolation_stage="data",
         aspect=aspect if 0.2 < image.shape[0] / image.shape[1] < 5 else "auto",
     )
     axis.set_title(title, fontsize=10)

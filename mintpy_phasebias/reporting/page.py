@@ -11,11 +11,11 @@ from typing import Any
 
 import jinja2
 from markupsafe import Markup
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from .explorer import Explorer
+from .pictures import picture_of
 from .tables import Table, format_cell
 
 DPI = 130
@@ -58,8 +58,11 @@ class Page:
         self._add("bullets", texts=list(texts))
 
     def figure(self, figure: Figure, caption: str) -> None:
-        width, height = (round(96 * inches) for inches in figure.get_size_inches())
-        self._add("figure", image=_webp(figure), width=width, height=height, caption=caption)
+        self.picture(picture_of(figure, DPI), caption)
+
+    def picture(self, image: Image.Image, caption: str) -> None:
+        width, height = (round(96 * pixels / image.info["dpi"][0]) for pixels in image.size)
+        self._add("figure", image=_webp(image), width=width, height=height, caption=caption)
 
     def table(self, table: Table, *, folded: bool = True) -> None:
         """Only a short table that is not `folded` starts open."""
@@ -97,14 +100,8 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _webp(figure: Figure) -> bytes:
+def _webp(image: Image.Image) -> bytes:
     """Lossless where that is small enough, and otherwise as good as fits."""
-    figure.set_dpi(DPI)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.frombuffer(
-        "RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())
-    ).convert("RGB")
     for quality in (None, 90, 70, 40, 10):
         buffer = io.BytesIO()
         image.save(buffer, "WEBP", lossless=quality is None, quality=quality or 30, method=2)

@@ -29,6 +29,7 @@ from ..reporting.evidence import describe_agreement, describe_holdout, explain_a
 from ..reporting.explorer import FLAGS, read_explorer
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
+from ..reporting.pictures import read_png
 from ..reporting.tables import AGREEMENT, Table, tables
 from .compare.velocities import KINDS, velocity_file
 from .estimate.summary import read_summary
@@ -181,10 +182,14 @@ class _Report:
         found = tables(result)
         if found and found[0].title == AGREEMENT:
             page.table(found.pop(0), folded=False)
-        for name, figure in comparison_figures(
+        fingerprint = result["record"][provenance.FINGERPRINT]
+        for name, make in comparison_figures(
             result, lambda kind, label: self._map(velocity_file(kind, label), "velocity")
         ):
-            page.figure(figure, CAPTIONS[name])
+            if drawn := read_png(self.folder / names.COMPARE / f"{name}.png", fingerprint):
+                page.picture(drawn, CAPTIONS[name])
+            else:
+                page.figure(make(), CAPTIONS[name])
         for table in found:
             page.table(table)
         return None

@@ -4,10 +4,13 @@ import json
 
 import pytest
 from helpers import SMALL, assert_same_files, phasebias
+from PIL import Image
 
 from mintpy_phasebias.diagnostics.holdout import HiddenPairs
 from mintpy_phasebias.estimators.joint import Joint
+from mintpy_phasebias.reporting import page
 from mintpy_phasebias.steps.compare.velocities import Comparison
+from mintpy_phasebias.steps.report import CAPTIONS
 
 SMALL_BLOCKS = ["--ram", 1e-5, "--num-worker", 1]
 
@@ -54,3 +57,14 @@ def test_the_app_fits_and_checks_its_method_once(project, monkeypatch):
     phasebias("compare", project, "--bw", 2, 3, "-o", project / "apart")
     assert_same_files(project / "compare", project / "apart/compare")
     assert comparison(project)["held_out"] == comparison(project / "apart")["held_out"]
+
+
+def test_the_report_draws_only_the_figures_that_compare_has_not(project, monkeypatch):
+    phasebias("compare", project, "--method", "zheng", "--bw", 2, 3)
+    (project / "compare/lags.png").write_bytes((project / "compare/lags.png").read_bytes()[:999])
+    Image.new("RGB", (9, 9)).save(project / "compare/closure.png")
+    drawn = []
+    monkeypatch.setattr(page.Page, "figure", lambda _, figure, caption: drawn.append(caption))
+    phasebias("report", project)
+    assert drawn == [CAPTIONS["lags"], CAPTIONS["closure"]]
+    assert (project / "phaseBiasReport.html").read_text().count("data:image/webp") == 2
