@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import signal
 import sys
 from typing import Any
 
@@ -18,11 +19,21 @@ NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 STOCK_WORKER = "distributed.cli.dask_worker"
 
 
+def load_jobqueue() -> Any:
+    """Importing dask-jobqueue loads its stock sections, and makes Ctrl-C exit with status 0."""
+    before = signal.getsignal(signal.SIGINT)
+    import dask_jobqueue
+
+    if before is not None and signal.getsignal(signal.SIGINT) is not before:
+        signal.signal(signal.SIGINT, before)
+    return dask_jobqueue
+
+
 def configuration(options: Options) -> dict[str, Any]:
     """The user's section over the stock one, with hyphens in its keys."""
     import dask.config
-    import dask_jobqueue  # noqa: F401  (it loads the stock sections)
 
+    load_jobqueue()
     section = options.cluster_config or options.cluster
     if dask.config.get(f"jobqueue.{section}", None) is None:
         raise InputError(
@@ -74,8 +85,6 @@ def wall_seconds(system: str, walltime: object) -> int | None:
 
 def batch_cluster(options: Options, **extra: Any) -> Any:
     """A scheduler with no job yet. Jobs have one core and `ram`, unless configured otherwise."""
-    import dask_jobqueue
-
     configured = configuration(options)
     resources = {"cores": 1, "memory": f"{options.ram * (configured.get('cores') or 1):g}GiB"}
     scheduler = configured.get("scheduler-options") or {}
@@ -88,7 +97,7 @@ def batch_cluster(options: Options, **extra: Any) -> Any:
         **{key: value for key, value in resources.items() if not configured.get(key)},
     }
     try:
-        return getattr(dask_jobqueue, BATCH_SYSTEMS[options.cluster])(**arguments | extra)
+        return getattr(load_jobqueue(), BATCH_SYSTEMS[options.cluster])(**arguments | extra)
     except (ValueError, RuntimeError) as error:
         raise InputError(
             f"Dask cannot start with the section jobqueue.{arguments['config_name']}: {error}."

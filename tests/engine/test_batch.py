@@ -2,11 +2,11 @@
 
 import logging
 import re
+import subprocess
 import sys
 import time
 
 import dask.config
-import dask_jobqueue  # noqa: F401  (loads the stock sections before a test adds its own)
 import pytest
 from helpers import assert_same_files, phasebias
 from slurm import ask, running_slurm, until
@@ -29,6 +29,7 @@ def slurm():
 def section(tmp_path, monkeypatch):
     """The user's jobqueue section, which keeps Dask on loopback."""
     monkeypatch.setattr(jobs, "SECONDS_BETWEEN_LOOKS", 1)
+    jobqueue.load_jobqueue()
     mine = {
         "log-directory": str(tmp_path / "logs"),
         "scheduler-options": {"host": "127.0.0.1"},
@@ -106,6 +107,16 @@ def test_job_scripts_carry_the_resources(section, system, lines):
     common = [sys.executable, "--nthreads 1", "--lifetime 1530s", "--no-dashboard"]
     assert all(line in script for line in [*lines, *common]), script
     assert pages == "127.0.0.1"
+
+
+def test_ctrl_c_still_interrupts_once_jobqueue_is_loaded():
+    script = (
+        "import signal; from mintpy_phasebias.engine.jobqueue import load_jobqueue;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "load_jobqueue(); signal.raise_signal(signal.SIGINT)"
+    )
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert ended.stderr.endswith("KeyboardInterrupt\n")
 
 
 def test_the_users_jobqueue_section_is_honoured(section):
