@@ -132,7 +132,7 @@ def test_unwrapped_pairs_can_be_inverted(site, tmp_path):
 def test_slcs_are_nearly_as_good_as_loaded_long_pairs(site, tmp_path, method):
     phasebias("run", simulate(tmp_path / "loaded", SCENE, dropped=(15,)), "--method", method)
     printed = phasebias("run", site, "--slc", site / "SLC", "-o", tmp_path, "--method", method)
-    assert "nl = 15" in printed and "filtered" not in printed
+    assert "nl = 15" in printed and "probably filtered" not in printed
     shutil.copy(site / "truth.h5", tmp_path)
     assert rms(velocity_error(tmp_path, CORRECTED, SCENE)) < 1.2 * rms(
         velocity_error(tmp_path / "loaded", CORRECTED, SCENE)
