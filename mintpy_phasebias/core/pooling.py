@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from .arrays import Array, Floats, flat, ratio, valid_median, zero_filled
+from .arrays import Array, Floats, batches, flat, ratio, valid_median, zero_filled
 
 RADIUS = 2
+# So many layers of a few rows of pixels stay in the cache.
+LAYERS_AT_ONCE = 32
 Window = tuple[slice, slice]
 
 
@@ -21,19 +24,25 @@ def pool(values: Floats, guide: Floats, slack: Floats | None = None) -> tuple[Fl
     Pixels with NaN in the guide neither give nor get anything.
     """
     present = np.asarray(np.isfinite(guide).all(0), np.float32)
-    guide, values = zero_filled(guide), zero_filled(values) * present
-    total, weights, squares = values.copy(), present.copy(), present.copy()
+    guide, index = zero_filled(guide), np.arange(present.size).reshape(present.shape)
+    entries = [(present, index, index)]
     for here, there in _neighbours(*present.shape):
         step = guide[(..., *here)] - guide[(..., *there)]
         distance = np.einsum("fyx,fyx->yx", step, step) / (2 * len(guide))
         if slack is not None:
             distance /= slack[here] * slack[there]
         weight = present[here] * present[there] / (1 + (distance / 2) ** 4)
-        for a, b in ((here, there), (there, here)):
-            total[(..., *a)] += weight * values[(..., *b)]
-            weights[a] += weight
-            squares[a] += weight**2
-    return ratio(total, weights), ratio(weights**2, squares, 0)
+        entries += [(weight, index[here], index[there]), (weight, index[there], index[here])]
+    weights, rows, columns = (
+        np.concatenate(part, axis=None) for part in zip(*entries, strict=True)
+    )
+    matrix = sparse.csr_array((weights.astype(np.float32), (rows, columns)), (present.size,) * 2)
+    total = matrix.sum(1)
+    means = np.empty(flat(values).shape, np.result_type(values, np.float32))
+    for layers in batches(len(values), 1, LAYERS_AT_ONCE):
+        means[layers] = ratio((matrix @ zero_filled(flat(values)[layers].T)).T, total)
+    count = ratio(total**2, matrix.power(2).sum(1), 0)
+    return means.reshape(values.shape), count.reshape(present.shape)
 
 
 @dataclass(frozen=True)
