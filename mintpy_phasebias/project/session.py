@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..closure.offsets import Offsets, find_offsets
 from ..closure.processing import Processing, find_processing
@@ -68,7 +69,8 @@ class Session:
         record = step_record(self.project, what, self.resolved(method), *more)
         key = record[provenance.FINGERPRINT]
         if key not in self._learnt:
-            self._learnt[key] = compute()
+            with threadpool_limits(1):  # on matrices this small, BLAS threads only wait
+                self._learnt[key] = compute()
         return self._learnt[key]
 
     @cached_property
