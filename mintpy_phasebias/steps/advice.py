@@ -7,22 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from ..closure.offsets import Offsets
+from ..closure.processing import Processing
 from ..core.banded_solver import Inversion
 from ..diagnostics.planner import advise
 from ..estimators.base import Settings
 from ..project.inputs import Project
-from ..project.session import sampled_offsets, sampled_processing
 
 PLANNED_PAIRS = 10
 # Enough to fit the default method nearly as a run does.
 SAMPLE_PIXELS = 6000
 
 
-def recommend(project: Project, pixel: tuple[int, int] | None, count: int) -> dict[str, Any]:
+def recommend(
+    project: Project,
+    pixel: tuple[int, int] | None,
+    offsets: Offsets,
+    processing: Processing,
+    count: int,
+) -> dict[str, Any]:
     """Those keys of `check`'s result. `pixel` is the reference pixel, if there is one."""
     stack, millimetres = project.stack, 1e3 * abs(project.stack.metres_per_radian)
-    offsets, first_look = sampled_offsets(project.source, pixel)
-    processing = sampled_processing(project, offsets, first_look)
     source = replace(project.source, offsets=offsets.values)
     baselines = Inversion(stack.network)(np.nan_to_num(stack.bperp[:, None]))[:, 0]
     advice = advise(

@@ -36,6 +36,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
     except InputError as error:
         pixel, trouble = None, [str(error)]
     offsets, sample = sampled_offsets(project.source, pixel)
+    processing = sampled_processing(project, offsets, sample)
     bad_pairs = warn_of_bad_pairs(project.source, sample, project.messages)
     nl, reason = project.nl if network.num_loops else (None, "the pairs close no loop")
     phase = sample.phase - offsets.values[:, None, None]
@@ -81,13 +82,13 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
             else "none",
             "loops": int((np.abs(offsets.values) > 0.1).sum()),
         },
-        "processing": sampled_processing(project, offsets, sample).as_json(),
+        "processing": processing.as_json(),
         "closure_rate_mm_yr": round(bias_rate * millimetres, 2),
         "reference": {"pixel": pixel and list(pixel), "problems": trouble},
         "bad_pairs": bad_pairs,
         "notes": project.messages.notes,
         "warnings": [w for w in project.messages.warnings if w not in trouble],
-        **recommend(project, pixel, PLANNED_PAIRS),
+        **recommend(project, pixel, offsets, processing, PLANNED_PAIRS),
     }
 
 

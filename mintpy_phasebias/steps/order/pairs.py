@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...io.orders.base import Pair
 from ...io.text import read_pair_list
 from ...project.inputs import Project
+from ...project.session import sampled_offsets, sampled_processing
 from ...reporting.terminal import describe_worth
 from ..advice import recommend
 
@@ -22,7 +23,9 @@ def planned_pairs(project: Project, count: int) -> list[Pair]:
     pixel = None
     with suppress(InputError):
         pixel = project.inversion_reference
-    advice = recommend(project, pixel, count)
+    offsets, sample = sampled_offsets(project.source, pixel)
+    processing = sampled_processing(project, offsets, sample)
+    advice = recommend(project, pixel, offsets, processing, count)
     names = [row["pair"] for row in advice["recommended_pairs"]]
     if len(names) < count:
         log.info("The planner recommends only %d pair(s).", len(names))
