@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats, Ints, batches
+from ..core.banded_solver import Inversion
 from ..core.boxes import Box, Shape, scattered_patches
 from ..core.dates import days_since_first, parse_date
 from ..core.exclusions import Exclusions
@@ -63,6 +64,10 @@ class Stack:
     def frames(self) -> list[tuple[Ints, Stack]]:
         """The first and all further copies, each on its own, with the positions of its pairs."""
         return [(np.arange(len(self.network)), replace(self, further=())), *self.further]
+
+    @property
+    def date_baselines(self) -> Floats:
+        return Inversion(self.network)(np.nan_to_num(self.bperp[:, None]))[:, 0]
 
     @property
     def metres_per_radian(self) -> float:

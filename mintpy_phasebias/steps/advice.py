@@ -9,7 +9,6 @@ import numpy as np
 
 from ..closure.offsets import Offsets
 from ..closure.processing import Processing
-from ..core.banded_solver import Inversion
 from ..diagnostics.planner import advise
 from ..estimators.base import Settings
 from ..project.inputs import Project
@@ -29,12 +28,11 @@ def recommend(
     """Those keys of `check`'s result. `pixel` is the reference pixel, if there is one."""
     stack, millimetres = project.stack, 1e3 * abs(project.stack.metres_per_radian)
     source = replace(project.source, offsets=offsets.values)
-    baselines = Inversion(stack.network)(np.nan_to_num(stack.bperp[:, None]))[:, 0]
     advice = advise(
         project.network,
         source.sample(pixel, SAMPLE_PIXELS).observations,
         Settings(0, source.looks, processing=processing),
-        baselines / (4 * np.pi * abs(stack.metres_per_radian)),
+        stack.date_baselines / (4 * np.pi * abs(stack.metres_per_radian)),
         count,
     )
     return {

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..closure.spatial import require_unwrapper
 from ..core.arrays import Floats, Ints
-from ..core.banded_solver import Inversion
 from ..core.boxes import Box
 from ..engine.driver import plan_blocks
 from ..errors import InputError
@@ -135,7 +134,7 @@ def date_baselines(grid: SlcGrid) -> Floats:
     """The perpendicular baseline of each date, or zeros without a stack to take them from."""
     if grid.like is None:
         return np.zeros(len(grid.images), np.float32)
-    return Inversion(grid.like.network)(np.nan_to_num(grid.like.bperp[:, None]))[:, 0]
+    return grid.like.date_baselines
 
 
 def _baselines(grid: SlcGrid, pairs: Sequence[Pair]) -> Floats:
