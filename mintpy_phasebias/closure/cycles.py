@@ -15,6 +15,10 @@ STEP = 1.4 * np.pi
 # It must also stand out from the pixel's own scatter, or the repair would eat into the bias.
 SIGMAS = 5.0
 NEIGHBOURS_IN_TIME = 3
+# Noise alone takes an incoherent pair half a cycle from its place, so a slip must be larger.
+SLIP = 0.75 * CYCLE
+# A pixel with more slips than this for each of its loops is flagged.
+MAX_SLIPS_PER_LOOP = 0.05
 
 
 def blame_pairs(loops: sparse.csr_array, cycles: Floats, suspicion: Floats | None = None) -> Floats:

@@ -8,16 +8,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from ..closure.cycles import MAX_SLIPS_PER_LOOP, SLIP
 from ..closure.loops import Loops
-from ..core.arrays import CYCLE, Bools, Floats, Ints, ratio, valid_mean, zero_filled
+from ..core.arrays import Bools, Floats, Ints, ratio, valid_mean, zero_filled
 from ..core.network import Network
 
 # The mean cosine between successive loops: 0 for noise, and this for a scatter of 1.2 rad a loop.
 MIN_STEADINESS = 0.25
 SIGMAS, MARGIN = 3.0, 1
-# Noise alone takes an incoherent pair half a cycle from its place, so a slip must be larger.
-SLIP = 0.75 * CYCLE
-MAX_OPEN_SHARE = 0.05
 # More loops than this would only cost time.
 MAX_LOOPS = 80
 
@@ -62,5 +60,5 @@ class ShortLoops:
         """
         closure = self._loops.closure(phase, self._pairs)
         coherent, loops = is_coherent(closure), (~np.isnan(closure)).sum(0)
-        closed = (np.abs(closure) > SLIP).sum(0) <= MAX_OPEN_SHARE * loops
+        closed = (np.abs(closure) > SLIP).sum(0) <= MAX_SLIPS_PER_LOOP * loops
         return coherent, coherent & closed & (loops > 0)

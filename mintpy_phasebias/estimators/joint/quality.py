@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...closure.cycles import MAX_SLIPS_PER_LOOP, SLIP
 from ...closure.loops import Loops
 from ...core.arrays import CYCLE, DAYS_PER_YEAR, Array, Bools, Floats, ratio
 from ...core.network import Network
@@ -34,10 +35,6 @@ NEGLIGIBLE_RATE = 0.1
 SIGNIFICANCE = 3.0
 # Unless pairs are this long, that the bias has faded is assumed and not seen.
 CHECKING_DAYS = 60
-# Noise alone takes an incoherent pair half a cycle from its place, so a slip must be larger.
-SLIP = 0.75 * CYCLE
-# A pixel with more slips than this for each of its loops is flagged.
-MAX_SLIPS_PER_LOOP = 0.05
 # With fewer loops than this for each pair, a wrong cycle spreads over its loop and passes for bias,
 # so every loop that is over half a cycle open counts as a slip.
 FEW_LOOPS = 0.4
