@@ -6,13 +6,12 @@ import subprocess
 import sys
 import time
 
-import dask.config
 import pytest
 from helpers import assert_same_files, phasebias
 from slurm import ask, running_slurm, until
 
 from mintpy_phasebias import Options
-from mintpy_phasebias.engine import cluster, driver, jobqueue, jobs
+from mintpy_phasebias.engine import cluster, driver, jobqueue
 from mintpy_phasebias.engine.cores import usable_cores
 from mintpy_phasebias.io.staging import Staging
 
@@ -23,20 +22,6 @@ ON_SLURM = ["-c", "slurm", "--config", "mine", "--num-worker", 1]
 def slurm():
     with running_slurm():
         yield
-
-
-@pytest.fixture
-def section(tmp_path, monkeypatch):
-    """The user's jobqueue section, which keeps Dask on loopback."""
-    monkeypatch.setattr(jobs, "SECONDS_BETWEEN_LOOKS", 1)
-    jobqueue.load_jobqueue()
-    mine = {
-        "log-directory": str(tmp_path / "logs"),
-        "scheduler-options": {"host": "127.0.0.1"},
-        "worker-extra-args": ["--host", "127.0.0.1"],
-    }
-    with dask.config.set({"jobqueue.mine": mine}):
-        yield mine
 
 
 def submitted(tmp_path):
