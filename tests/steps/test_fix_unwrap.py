@@ -1,5 +1,7 @@
 """phasebias fix-unwrap."""
 
+import shutil
+import signal
 import subprocess
 import sys
 
@@ -64,6 +66,34 @@ def test_killed_midway_it_leaves_the_stack_whole(project):
     assert checksums(project)[str(STACK)] == before
     assert "18 pairs lie in no triplet" in phasebias("fix-unwrap", project)
     assert not list(project.rglob(".*"))
+
+
+@pytest.mark.parametrize("how, status", [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_an_interrupted_repair_resumes_with_the_same_result(tmp_path, how, status):
+    folder = simulate(tmp_path / "interrupted", SCENE, (1, 2, 3, 4), ())
+    plant(folder, offsets=True)
+    whole = shutil.copytree(folder, tmp_path / "whole")
+    changes, before = fix_unwrap(whole), checksums(folder)[str(STACK)]
+    # The fifth block has left its counts on disk, but not its values.
+    stopping = (
+        "import signal, sys\n"
+        "from mintpy_phasebias.cli import main\n"
+        "from mintpy_phasebias.io.staging import Staging\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "write = Staging.write\n"
+        "Staging.write = lambda self, *block: (\n"
+        f"    write(self, *block) if len(self.done) < 4 else signal.raise_signal({how:d}))\n"
+        "sys.exit(main(sys.argv[1:]))"
+    )
+    arguments = ["fix-unwrap", folder, "--ram", "1e-5"]
+    assert subprocess.run([sys.executable, "-c", stopping, *arguments]).returncode == status
+    assert checksums(folder)[str(STACK)] == before
+    assert "resuming after 4 of" in phasebias(*arguments)
+    np.testing.assert_array_equal(
+        read(folder / STACK, "unwrapPhase_ncp"), read(whole / STACK, "unwrapPhase_ncp")
+    )
+    assert changes and fix_unwrap(folder) == changes
+    assert not list(folder.rglob(".*"))
 
 
 def test_needs_triplets(tmp_path):
