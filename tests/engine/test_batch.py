@@ -1,7 +1,9 @@
 """Batch systems: a real SLURM, and what is read from the configuration."""
 
 import logging
+import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -59,6 +61,28 @@ def test_jobs_that_cannot_work_end_the_run(slurm, section, inverted, tmp_path, k
     section.update(keys)
     assert words in phasebias("mask", inverted, "-o", tmp_path / "out", *ON_SLURM, status=2)
     assert not list((tmp_path / "out").iterdir()) and until(lambda: not ask("squeue", "-h"))
+
+
+def test_a_run_goes_on_when_further_jobs_are_refused(
+    slurm, section, inverted, tmp_path, monkeypatch
+):
+    # A limit per user needs SLURM's database, so later jobs are sent to an absent partition.
+    limited = tmp_path / "bin/sbatch"
+    limited.parent.mkdir()
+    limited.write_text(
+        '#!/bin/sh\n[ -e "$0.used" ] && set -- --partition=absent "$@"\n'
+        f'touch "$0.used"\nexec {shutil.which("sbatch")} "$@"\n'
+    )
+    limited.chmod(0o755)
+    monkeypatch.setenv("PATH", str(limited.parent), prepend=os.pathsep)
+    section.update(memory="2GB")
+    run = ["run", inverted, "--method", "zheng", "--ram", 1e-5]
+    phasebias(*run, "-o", tmp_path / "expected")
+    printed = phasebias(*run, "-o", tmp_path / "out", *ON_SLURM, "--num-worker", 3)
+    assert printed.count("warning: sbatch refused a job:\n  sbatch: error: invalid partition") == 1
+    assert "Going on with the 1 that it took" in printed
+    assert_same_files(tmp_path / "out", tmp_path / "expected")
+    assert submitted(tmp_path) == 1 and until(lambda: not ask("squeue", "-h"))
 
 
 def test_the_wait_in_the_queue_is_announced(slurm, section, inverted, tmp_path, monkeypatch):
