@@ -25,6 +25,8 @@ from .jobqueue import batch_cluster
 
 log = logging.getLogger(__name__)
 SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub"}
+# dask-jobqueue's own redirection discards what bsub says about a refusal.
+BSUB_FROM_STDIN = """sh -c 'exec bsub < "$0"'"""
 SECONDS_BETWEEN_LOOKS, COMMAND_SECONDS = 15.0, 120
 # How often jobs may end while no block is finished.
 TRIES = 3
@@ -92,6 +94,8 @@ class Jobs:
         spec, scheduler = self.cluster.new_spec, self.cluster.scheduler
         address = scheduler.contact_address or scheduler.address
         job = spec["cls"](address, name=next(self._names), **spec["options"])
+        if self._system == "lsf" and job.use_stdin:
+            job.use_stdin, job.submit_command = False, BSUB_FROM_STDIN
         self._jobs.append(job)  # first, so that an interrupt cancels it
         try:
             self.cluster.sync(job.start, callback_timeout=COMMAND_SECONDS)
