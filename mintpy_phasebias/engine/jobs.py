@@ -32,6 +32,8 @@ SECONDS_BETWEEN_LOOKS, COMMAND_SECONDS = 15.0, 120
 TRIES = 3
 # SLURM accepts such a job, and never starts it.
 HOPELESS = re.compile(r"Partition(Time|Node)Limit|Max\w+PerJob")
+# A job's output under SLURM and LSF, under Torque, and in a log folder of PBS Pro.
+OUTPUT_NAMES = r".*[-.]{number}\.(err|out)|.*\.[eo]{number}|{number}\..*(ER|OU)"
 QUOTED_LINES = 5
 
 
@@ -169,11 +171,13 @@ def _has_worker(job: Any, names: list[str]) -> bool:
 
 
 def _last_words(job: Any) -> str:
-    for path in sorted(Path(job.log_directory or ".").glob(f"*[-.eo]{job.job_id}*")):
+    output = re.compile(OUTPUT_NAMES.format(number=job.job_id))
+    for path in sorted(Path(job.log_directory or ".").glob(f"*{job.job_id}*")):
         with suppress(OSError):
-            if text := path.read_text(errors="replace").strip():
+            if output.fullmatch(path.name) and (text := path.read_text(errors="replace").strip()):
                 return f"{path} ends:\n{_quoted(text)}"
-    return f"Job {job.job_id} left no output; it may have been cancelled."
+    advice = "" if job.log_directory else " Set log-directory to keep the output of jobs."
+    return f"Job {job.job_id} left no output; it may have been cancelled.{advice}"
 
 
 def _quoted(text: str) -> str:

@@ -1,11 +1,15 @@
 """Jobs that are refused or end early, on stand-ins for PBS and LSF."""
 
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import pytest
+from distributed import Worker
 from helpers import refused
+from slurm import until
 from stand_in_batch import REFUSALS, StandIns
 
+from mintpy_phasebias import Options
 from mintpy_phasebias.engine import jobs
 
 
@@ -27,3 +31,67 @@ def test_a_refusal_is_quoted(stand_ins, inverted, tmp_path, system):
     command, message = jobs.SUBMIT[system], failing_mask(inverted, system)
     assert f"{command} refused a job:\n  {REFUSALS[command]}\nSet queue" in message
     assert not list((tmp_path / "out").iterdir())
+
+
+@pytest.mark.parametrize(
+    "system, count, has_log_folder, words",
+    [
+        ("pbs", 1, True, "/absent/python: No such file"),
+        ("pbs", 3, False, "/absent/python: No such file"),
+        ("lsf", 3, True, "/absent/python: No such file"),
+        ("lsf", 3, False, "Set log-directory"),
+    ],
+)
+def test_jobs_that_end_before_their_worker_connects(
+    stand_ins, section, inverted, tmp_path, system, count, has_log_folder, words
+):
+    batch = stand_ins(runs=True)
+    section.update(python="/absent/python")
+    if not has_log_folder:
+        del section["log-directory"]
+    (tmp_path / "dask-worker.e1030").write_text("the output of another job")
+    (tmp_path / "asc-103.txt").write_text("the user's notes")
+    message = failing_mask(inverted, system, count)
+    assert "3 jobs ended before their Dask worker connected" in message and words in message
+    assert batch.submitted == 3
+
+
+class Team:
+    """Real jobs in a stand-in's queue, whose workers come and go when the test says so."""
+
+    def __init__(self, batch, tended):
+        self.batch, self.jobs, self._workers = batch, tended, {}
+
+    def arrive(self):
+        async def start(name):
+            address = self.jobs.cluster.scheduler.address
+            quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+            return await Worker(address, name=name, nthreads=1, host="127.0.0.1", **quiet)
+
+        for name in self.batch.queued:
+            if name not in self._workers:
+                self._workers[name] = self.jobs.cluster.sync(start, name)
+
+    def leave(self, count=None):
+        """The oldest workers, or all."""
+        for name in list(self._workers)[:count]:
+            self.jobs.cluster.sync(self._workers.pop(name).close)
+        assert until(lambda: len(self.jobs.cluster.scheduler.workers) == len(self._workers))
+
+
+@contextmanager
+def team_of(batch, system="pbs"):
+    with ExitStack() as cleanup:
+        team = Team(batch, jobs.Jobs(Options(cluster=system, cluster_config="mine")))
+        cleanup.callback(team.jobs.close)
+        cleanup.callback(team.leave)
+        yield team
+    assert not batch.queued
+
+
+@pytest.mark.parametrize("system", ["pbs", "lsf"])
+def test_queued_jobs_are_waited_for_and_cancelled_at_the_end(stand_ins, system):
+    with team_of(stand_ins(), system) as team:
+        for _ in range(3):
+            team.jobs.tend(2)
+        assert len(team.batch.queued) == team.batch.submitted == 2
