@@ -63,19 +63,22 @@ class Jobs:
         self._allowed: int | None = None
         self._last_look = time.monotonic()
         self._expired = self._failed = 0
+        # Submitted since the last finished block. Earlier jobs may have ended with their work done.
+        self._on_trial: set[str] = set()
         self.reasons: set[str] = set()
 
     def note_progress(self) -> None:
         self._expired = self._failed = 0
+        self._on_trial.clear()
 
     def tend(self, wanted: int) -> None:
         arrived = list(self._arrivals.names)
         present = [str(worker.name) for worker in list(self.cluster.scheduler.workers.values())]
         for job in list(self._jobs):
             if _has_worker(job, arrived) and not _has_worker(job, present):
-                self._expired += 1
+                self._expired += job.name in self._on_trial
                 self._cancel(job)
-        if self._expired > TRIES * wanted + len(self._jobs) and not present:
+        if self._expired >= TRIES * wanted and not present:
             raise InputError(
                 "The jobs keep ending before they finish a block. Raise walltime or memory in the"
                 " jobqueue configuration, or lower --ram, and run again to resume."
@@ -99,6 +102,7 @@ class Jobs:
         if self._system == "lsf" and job.use_stdin:
             job.use_stdin, job.submit_command = False, BSUB_FROM_STDIN
         self._jobs.append(job)  # first, so that an interrupt cancels it
+        self._on_trial.add(job.name)
         try:
             self.cluster.sync(job.start, callback_timeout=COMMAND_SECONDS)
         except (RuntimeError, ValueError, OSError, asyncio.TimeoutError) as error:

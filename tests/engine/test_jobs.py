@@ -95,3 +95,13 @@ def test_queued_jobs_are_waited_for_and_cancelled_at_the_end(stand_ins, system):
         for _ in range(3):
             team.jobs.tend(2)
         assert len(team.batch.queued) == team.batch.submitted == 2
+
+
+def test_many_jobs_may_retire_together_before_the_last_block(stand_ins):
+    with team_of(stand_ins()) as team:
+        team.jobs.tend(jobs.TRIES + 1)
+        team.arrive()
+        team.jobs.note_progress()
+        team.leave()
+        team.jobs.tend(1)
+        assert len(team.batch.queued) == 1
