@@ -78,7 +78,9 @@ class Jobs:
             if _has_worker(job, arrived) and not _has_worker(job, present):
                 self._expired += job.name in self._on_trial
                 self._cancel(job)
-        if self._expired >= TRIES * wanted and not present:
+        if self._expired >= TRIES * wanted:
+            if present:  # they may yet finish a block, but with successors there would be no end
+                return
             raise InputError(
                 "The jobs keep ending before they finish a block. Raise walltime or memory in the"
                 " jobqueue configuration, or lower --ram, and run again to resume."

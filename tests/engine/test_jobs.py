@@ -11,6 +11,7 @@ from stand_in_batch import REFUSALS, StandIns
 
 from mintpy_phasebias import Options
 from mintpy_phasebias.engine import jobs
+from mintpy_phasebias.errors import InputError
 
 
 @pytest.fixture
@@ -105,3 +106,22 @@ def test_many_jobs_may_retire_together_before_the_last_block(stand_ins):
         team.leave()
         team.jobs.tend(1)
         assert len(team.batch.queued) == 1
+
+
+@pytest.mark.parametrize("finishes_a_block", [False, True])
+def test_jobs_that_end_in_turn_are_not_replaced_for_ever(stand_ins, finishes_a_block):
+    with team_of(stand_ins()) as team:
+        team.jobs.tend(2)
+        for _ in range(2 * jobs.TRIES):  # one of the two always has a worker
+            team.arrive()
+            team.leave(1)
+            team.jobs.tend(2)
+        assert len(team.batch.queued) == 1
+        if finishes_a_block:
+            team.jobs.note_progress()
+            team.jobs.tend(2)
+            assert len(team.batch.queued) == 2
+        else:
+            team.leave()
+            with pytest.raises(InputError, match="keep ending before they finish a block"):
+                team.jobs.tend(2)
