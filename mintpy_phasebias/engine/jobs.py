@@ -72,6 +72,7 @@ class Jobs:
         self._on_trial.clear()
 
     def tend(self, wanted: int) -> None:
+        wanted = min(wanted, self._allowed or wanted)
         arrived = list(self._arrivals.names)
         present = [str(worker.name) for worker in list(self.cluster.scheduler.workers.values())]
         for job in list(self._jobs):

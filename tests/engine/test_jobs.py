@@ -125,3 +125,13 @@ def test_jobs_that_end_in_turn_are_not_replaced_for_ever(stand_ins, finishes_a_b
             team.leave()
             with pytest.raises(InputError, match="keep ending before they finish a block"):
                 team.jobs.tend(2)
+
+
+def test_tries_are_counted_for_the_jobs_that_the_system_takes(stand_ins):
+    with team_of(stand_ins(room=1)) as team:
+        for _ in range(jobs.TRIES):
+            team.jobs.tend(40)
+            team.arrive()
+            team.leave()
+        with pytest.raises(InputError, match="keep ending before they finish a block"):
+            team.jobs.tend(40)
