@@ -126,6 +126,8 @@ class Workers:
                 log.info("Waiting for %s. Ctrl-C stops, and keeps the finished blocks.", self._lack)
                 next_notice = time.monotonic() + REMINDER
         if self._jobs:
+            if error := outcome.exception():
+                self._jobs.note_failure(error)
             self._jobs.note_progress()
         return outcome.result()
 

@@ -17,7 +17,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from distributed import SchedulerPlugin
+from distributed import KilledWorker, SchedulerPlugin
 
 from ..errors import InputError
 from ..options.declarations import Options
@@ -30,6 +30,10 @@ BSUB_FROM_STDIN = """sh -c 'exec bsub < "$0"'"""
 SECONDS_BETWEEN_LOOKS, COMMAND_SECONDS = 15.0, 120
 # How often jobs may end while no block is finished.
 TRIES = 3
+KEEP_ENDING = (
+    "The jobs keep ending before they finish a block. Raise walltime or memory in the jobqueue"
+    " configuration, or lower --ram, and run again to resume."
+)
 # SLURM accepts such a job, and never starts it.
 HOPELESS = re.compile(r"Partition(Time|Node)Limit|Max\w+PerJob")
 # A job's output under SLURM and LSF, under Torque, and in a log folder of PBS Pro.
@@ -71,6 +75,11 @@ class Jobs:
         self._expired = self._failed = 0
         self._on_trial.clear()
 
+    def note_failure(self, error: BaseException) -> None:
+        """Dask may give up on a block first, and cannot tell a wall time from a lack of memory."""
+        if isinstance(error, KilledWorker):
+            raise InputError(KEEP_ENDING) from None
+
     def tend(self, wanted: int) -> None:
         wanted = min(wanted, self._allowed or wanted)
         arrived = list(self._arrivals.names)
@@ -82,10 +91,7 @@ class Jobs:
         if self._expired >= TRIES * wanted:
             if present:  # they may yet finish a block, but with successors there would be no end
                 return
-            raise InputError(
-                "The jobs keep ending before they finish a block. Raise walltime or memory in the"
-                " jobqueue configuration, or lower --ram, and run again to resume."
-            )
+            raise InputError(KEEP_ENDING)
         if time.monotonic() - self._last_look > SECONDS_BETWEEN_LOOKS:
             self._look_at_queue(wanted, working=bool(present))
         while len(self._jobs) < min(wanted, self._allowed or wanted):

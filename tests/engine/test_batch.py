@@ -8,12 +8,13 @@ import subprocess
 import sys
 import time
 
+import dask.config
 import pytest
-from helpers import assert_same_files, phasebias
+from helpers import assert_same_files, phasebias, refused
 from slurm import ask, running_slurm, until
 
 from mintpy_phasebias import Options
-from mintpy_phasebias.engine import cluster, driver, jobqueue
+from mintpy_phasebias.engine import cluster, driver, jobqueue, jobs
 from mintpy_phasebias.engine.cores import usable_cores
 from mintpy_phasebias.io.staging import Staging
 
@@ -83,6 +84,38 @@ def test_a_run_goes_on_when_further_jobs_are_refused(
     assert "Going on with the 1 that it took" in printed
     assert_same_files(tmp_path / "out", tmp_path / "expected")
     assert submitted(tmp_path) == 1 and until(lambda: not ask("squeue", "-h"))
+
+
+# What each worker loads first: it never gets to its block, or dies on it.
+STUCK = """
+import time
+def dask_setup(worker):
+    worker.executors["default"].submit(time.sleep, 600)
+"""
+KILLED = """
+import os, signal
+def dask_setup(worker):
+    worker.executors["default"].submit = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.parametrize(
+    "preload, flags, deaths",
+    [(STUCK, ["--lifetime", "1s"], 3), (KILLED, [], 0)],
+    ids=["retired", "killed"],
+)
+def test_jobs_that_keep_ending_end_the_run(
+    slurm, section, inverted, tmp_path, monkeypatch, preload, flags, deaths
+):
+    (tmp_path / "preload.py").write_text(preload)
+    section.update(memory="2GB")
+    section["worker-extra-args"] += ["--preload", tmp_path / "preload.py", *flags]
+    monkeypatch.setattr(jobs, "TRIES", 2)
+    with dask.config.set({"distributed.scheduler.allowed-failures": deaths}):
+        message = refused("mask", inverted, "-o", tmp_path / "out", *ON_SLURM)
+    assert "keep ending before they finish a block. Raise walltime" in message
+    assert "lower --ram" in message
+    assert not list((tmp_path / "out").iterdir()) and until(lambda: not ask("squeue", "-h"))
 
 
 def test_the_wait_in_the_queue_is_announced(slurm, section, inverted, tmp_path, monkeypatch):
