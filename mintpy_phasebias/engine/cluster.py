@@ -57,6 +57,9 @@ def real_ram(options: Options) -> float:
     if options.scheduler is None:
         return min(options.ram, configured_ram(options) or options.ram)
     with dask_workers(options, 0) as workers:
+        if not workers.threads:
+            # Their memory is known only once one has joined; an adaptive cluster needs a task.
+            workers.wait_for(workers.client.submit(int, pure=False).result, 1)
         return min([options.ram, *workers.ram_per_thread()])
 
 
