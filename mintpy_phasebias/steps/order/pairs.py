@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError
@@ -20,9 +19,7 @@ log = logging.getLogger(__name__)
 
 def planned_pairs(project: Project, count: int) -> list[Pair]:
     """Those that `check` recommends, best first."""
-    pixel = None
-    with suppress(InputError):
-        pixel = project.inversion_reference
+    pixel = project.optional_reference
     offsets, sample = sampled_offsets(project.source, pixel)
     processing = sampled_processing(project, offsets, sample)
     advice = recommend(project, pixel, offsets, processing, count)
