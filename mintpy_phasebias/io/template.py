@@ -7,6 +7,7 @@ import logging
 import os
 import re
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,19 +30,25 @@ def read_options(*templates: StrPath, **overrides: Any) -> Options:
     return Options(**found | overrides)
 
 
+def assignments(path: Path) -> Iterator[tuple[int, str, str | None]]:
+    """Each line's number, key and unquoted value, which is None if the line has no '='."""
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+        yield number, key, unquoted(value) if equals else None
+
+
 def _read_keys(path: Path) -> dict[str, Any]:
     found: dict[str, Any] = {}
     lines: dict[str, int] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+    for number, key, value in assignments(path):
         where = f"{path}, line {number}"
         if not _meant_for_us(key):
             continue
-        if not equals:
+        if value is None:
             raise InputError(f"{where}: {key[:60]!r} has no '='. Write: key = value")
         if key not in _NAMES:
             raise InputError(f"{where}: {key[:60]} is not an option. {_suggestion(key)}")
-        name, value = _NAMES[key], unquoted(value)
+        name = _NAMES[key]
         if not value:
             continue
         parsed = (

@@ -16,7 +16,7 @@ from ...core.mintpy_inversion import KEY, WEIGHT_FUNCTIONS, Recipe
 from ...errors import InputError
 from ...io import hdf5
 from ...io.stack import loaded_pairs, open_stack
-from ...io.text import read_text, unquoted
+from ...io.template import assignments
 from ...options import parsers
 from ...options.declarations import is_auto
 
@@ -68,11 +68,11 @@ def recipe_of(request: Namespace) -> Recipe:
 
 def template_keys(template: Path) -> dict[str, str]:
     """The keys that bear on the inversion and are not at auto."""
-    found = {}
-    for line in read_text(template).split("\n"):
-        key, _, value = (part.strip() for part in line.partition("#")[0].partition("="))
-        if (key.startswith(KEY) or key == UNWRAP_METHOD) and unquoted(value):
-            found[key] = unquoted(value)
+    found = {
+        key: value
+        for _, key, value in assignments(template)
+        if value and (key.startswith(KEY) or key == UNWRAP_METHOD)
+    }
     return {key: value for key, value in found.items() if not is_auto(value)}
 
 

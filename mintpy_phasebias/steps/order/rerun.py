@@ -27,6 +27,7 @@ def project_settings(project: Path, attrs: hdf5.Attrs, template: Path | None) ->
     settings = {key: value for key, value in attrs.items() if key.startswith("mintpy.")}
     for path in project / CONFIG, template:
         if path and path.is_file():
+            # Unlike ours, MintPy's reader gives the paths as load_data saw them: ~ and $X expanded.
             keys = read_template(read_text(path))
             settings |= {key: value for key, value in keys.items() if value != "auto"}
     return settings
