@@ -36,8 +36,8 @@ KEEP_ENDING = (
 )
 # SLURM accepts such a job, and never starts it.
 HOPELESS = re.compile(r"Partition(Time|Node)Limit|Max\w+PerJob")
-# A job's output under SLURM and LSF, under Torque, and in a log folder of PBS Pro.
-OUTPUT_NAMES = r".*[-.]{number}\.(err|out)|.*\.[eo]{number}|{number}\..*(ER|OU)"
+# A job's output has its whole number and a log's ending, or is PBS's NAME.eNUMBER.
+OUTPUT_NAMES = r"(.*\D)?{number}(\D.*)?\.(err|out|log|ER|OU)|.*\.[eo]{number}(\..*)?"
 QUOTED_LINES = 5
 
 

@@ -57,6 +57,13 @@ def test_jobs_that_end_before_their_worker_connects(
     assert batch.submitted == 3
 
 
+def test_output_is_found_under_a_name_of_the_users(stand_ins, section, inverted):
+    stand_ins(runs=True)
+    del section["log-directory"]
+    section.update({"python": "/absent/python", "job-extra-directives": ["-e job_%J.log"]})
+    assert "job_103.log ends:" in failing_mask(inverted, "lsf", 3)
+
+
 class Team:
     """Real jobs in a stand-in's queue, whose workers come and go when the test says so."""
 
