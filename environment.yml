@@ -12,6 +12,7 @@ dependencies:
   - gdal
   - h5py>=3.12
   - jinja2>=3
+  - numba>=0.61
   - rasterio>=1.3
   - scipy>=1.12
   - threadpoolctl>=3

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from .arrays import Array, Floats, batches, flat, ratio, valid_median, zero_filled
+from .arrays import Array, Floats, Ints, flat, ratio, valid_median, zero_filled
+from .compiling import kernel
+from .lane_algebra import clear
+from .lanes import LANES, contiguous, scratch, sheet, single, tile, where
 
 RADIUS = 2
-# So many layers of a few rows of pixels stay in the cache.
-LAYERS_AT_ONCE = 32
 Window = tuple[slice, slice]
 
 
@@ -24,25 +24,44 @@ def pool(values: Floats, guide: Floats, slack: Floats | None = None) -> tuple[Fl
     Pixels with NaN in the guide neither give nor get anything.
     """
     present = np.asarray(np.isfinite(guide).all(0), np.float32)
-    guide, index = zero_filled(guide), np.arange(present.size).reshape(present.shape)
-    entries = [(present, index, index)]
-    for here, there in _neighbours(*present.shape):
+    guide, side = zero_filled(guide), 2 * RADIUS + 1
+    weights = np.zeros((side, side, *present.shape), np.float32)
+    weights[RADIUS, RADIUS] = present
+    for (dy, dx), here, there in _neighbours(*present.shape):
         step = guide[(..., *here)] - guide[(..., *there)]
-        distance = np.einsum("fyx,fyx->yx", step, step) / (2 * len(guide))
+        distance = np.einsum("fyx,fyx->yx", step, step) / (4 * len(guide))
         if slack is not None:
             distance /= slack[here] * slack[there]
-        weight = present[here] * present[there] / (1 + (distance / 2) ** 4)
-        entries += [(weight, index[here], index[there]), (weight, index[there], index[here])]
-    weights, rows, columns = (
-        np.concatenate(part, axis=None) for part in zip(*entries, strict=True)
-    )
-    matrix = sparse.csr_array((weights.astype(np.float32), (rows, columns)), (present.size,) * 2)
-    total = matrix.sum(1)
-    means = np.empty(flat(values).shape, np.result_type(values, np.float32))
-    for layers in batches(len(values), 1, LAYERS_AT_ONCE):
-        means[layers] = ratio((matrix @ zero_filled(flat(values)[layers].T)).T, total)
-    count = ratio(total**2, matrix.power(2).sum(1), 0)
+        weight = present[here] * present[there] / (1 + np.square(distance**2))
+        weights[(RADIUS + dy, RADIUS + dx, *here)] = weight
+        weights[(RADIUS - dy, RADIUS - dx, *there)] = weight
+    weights = weights.reshape(side**2, -1)
+    down, across = np.indices((side, side), np.int64).reshape(2, -1) - RADIUS
+    means = np.empty(flat(values).shape, np.float32)
+    room = scratch(1, len(values))
+    _average(contiguous(flat(values)), weights, down * present.shape[1] + across, room, means)
+    count = ratio(weights.sum(0) ** 2, np.einsum("kp,kp->p", weights, weights), 0)
     return means.reshape(values.shape), count.reshape(present.shape)
+
+
+@kernel
+def _average(values: Floats, weights: Floats, offsets: Ints, room: Floats, means: Floats) -> None:
+    """`weights` (neighbour, pixel) are of the pixels at `offsets`. NaN counts as 0."""
+    sums = sheet(room, 0)
+    for start in range(0, values.shape[1], LANES):
+        clear(sums, len(values))
+        total = single(0)
+        for neighbour in range(len(offsets)):
+            weight, theirs = (
+                tile(weights, start)[neighbour],
+                tile(values, start + offsets[neighbour]),
+            )
+            total += weight
+            for layer in range(len(values)):
+                value = theirs[layer]
+                sums[layer] += where((value == value) & (weight > 0), weight * value, 0)
+        for layer in range(len(values)):
+            tile(means, start)[layer] = sums[layer] / total
 
 
 @dataclass(frozen=True)
@@ -96,12 +115,13 @@ def pixel_noise(layers: Floats, lag: int = 1) -> Floats:
     return np.maximum(zero_filled(valid_median(np.abs(steps).T)) * 1.05, 1e-3)
 
 
-def _neighbours(rows: int, columns: int) -> Iterator[tuple[Window, Window]]:
-    """Each direction once, as the pixels that have a neighbour there and those neighbours."""
+def _neighbours(rows: int, columns: int) -> Iterator[tuple[tuple[int, int], Window, Window]]:
+    """Each direction once, with the pixels that have a neighbour there and those neighbours."""
     for dy in range(min(RADIUS + 1, rows)):
         for dx in range(-RADIUS if dy else 1, RADIUS + 1):
             if abs(dx) < columns:
                 yield (
+                    (dy, dx),
                     np.s_[: rows - dy, max(-dx, 0) : columns - max(dx, 0)],
                     np.s_[dy:, max(dx, 0) : columns - max(-dx, 0)],
                 )
