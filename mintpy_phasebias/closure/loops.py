@@ -23,32 +23,24 @@ class Loops:
     def __init__(self, network: Network, base: Bools | None = None) -> None:
         self.network = network
         self.base = network.tree if base is None else base
-        self._routes: list[tuple[Ints, Inversion, Floats | None]] = []
+        self._routes: list[Inversion] = []
+        taken = np.zeros(len(network), bool)
         for route in (self.base | (network.level <= top) for top in (0, 2, DETOUR_LEVELS, np.inf)):
-            if self._routes and route.sum() == len(self._routes[-1][0]):
-                continue
-            weight = np.where(self.base[route], 1, DETOUR_WEIGHT)[:, None].astype(np.float32)
-            self._routes.append(
-                (
-                    np.flatnonzero(route),
-                    Inversion(network.select(route)),
-                    weight if self._routes else None,
-                )
-            )
+            if not self._routes or (route != taken).any():
+                weight = np.where(self.base[route], 1, DETOUR_WEIGHT)
+                self._routes.append(Inversion(network.select(route), np.flatnonzero(route), weight))
+            taken = route
 
     def series(self, phase: Floats) -> Floats:
         """(pair, pixel) -> (date, pixel)."""
-        pairs, inversion, _ = self._routes[0]
-        series, split = inversion.solve(phase[pairs])
+        series, _, split = self._routes[0].solve(phase)
         pixels = np.flatnonzero(split)
-        pixels = pixels[~np.isnan(phase.take(pixels, 1)).all(0)]
-        for pairs, inversion, weight in self._routes[1:]:
-            if not len(pixels) or weight is None:
+        if len(self._routes) > 1:
+            pixels = pixels[~np.isnan(phase.take(pixels, 1)).all(0)]
+        for inversion in self._routes[1:]:
+            if not len(pixels):
                 break
-            values = phase.take(pixels, 1)[pairs]
-            series[:, pixels], split = inversion.solve(
-                values, np.broadcast_to(weight, values.shape)
-            )
+            series[:, pixels], _, split = inversion.solve(phase.take(pixels, 1))
             pixels = pixels[split]
         return series
 

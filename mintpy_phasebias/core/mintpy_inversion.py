@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,9 @@ import numpy as np
 from .arrays import Bools, Floats, batches
 from .banded_solver import Inversion
 from .network import Network
-from .phase_variance import TABLE_COHERENCE, TABLE_STEP, variance_table
+from .weights import WEIGHT_FUNCTIONS, Weights
 
 KEY = "mintpy.networkInversion."
-WEIGHT_FUNCTIONS = ("var", "fim", "coh", "no")
-# MintPy's floor on coherence.
-MIN_COHERENCE = np.float32(0.05)
 CACHED_VALUES = 2**17
 
 
@@ -71,31 +67,6 @@ class Recipe:
         return self.weight != "no" or self.mask_dataset == "coherence"
 
 
-class Weights:
-    """Coherence -> MintPy's weight of a pair, up to a constant factor.
-
-    `scale` is the stored value of a perfect coherence, which MintPy takes as it comes.
-    """
-
-    def __init__(self, function: str, looks: int, scale: int = 1) -> None:
-        self.function, self._scale = function, scale
-        if function == "var":
-            self._table = 1 / variance_table(looks)
-            # MintPy's last cell holds a single value, which its rounding may put next door.
-            self._table[-1] = self._table[int(np.ptp(TABLE_COHERENCE) / TABLE_STEP)]
-
-    def __call__(self, coherence: Floats) -> Floats:
-        value = np.maximum(coherence * self._scale, MIN_COHERENCE).astype(np.float64)
-        if self.function == "var":
-            value -= TABLE_STEP / 2
-            value /= TABLE_STEP
-            return self._table.take(value.astype(np.intp), mode="clip")
-        if self.function == "fim":
-            squared = np.minimum(value, 0.999) ** 2
-            return squared / (1 - squared)
-        return value
-
-
 class UserInversion:
     """A+ over some `pairs` of a network, with MintPy's rules for what it leaves at zero.
 
@@ -121,11 +92,14 @@ class UserInversion:
             second,
             np.ones(len(chosen), bool),
         )
-        self._inversion = Inversion(self.network, min_norm_velocity=recipe.min_norm_velocity)
-        self._weights, self._min_redundancy = weights, recipe.min_redundancy
-        self._copies = None if copies is None else copies[self.pairs, None]
-        # Like MintPy, ask nothing of the date that the design matrix leaves out.
-        self._touches = abs(self.network.design).T.tocsr()[1:]
+        self._inversion = Inversion(
+            self.network,
+            self.pairs,
+            None if copies is None else copies[self.pairs],
+            weights=weights,
+            min_norm_velocity=recipe.min_norm_velocity,
+            min_redundancy=recipe.min_redundancy,
+        )
 
     def __call__(
         self, values: Floats, reference: Floats, usable: Bools, coherence: Floats
@@ -134,40 +108,7 @@ class UserInversion:
 
         The arguments are over all pairs of the network: (pair, pixel), and (pair,) for `reference`.
         """
-        series, inverted = self.together([(values, reference)], usable, coherence)
-        return series[0], inverted
-
-    def together(
-        self, cases: Sequence[tuple[Floats, Floats]], usable: Bools, coherence: Floats
-    ) -> tuple[Floats, Bools]:
-        """The same for several pairs of values and reference, which share the elimination."""
-        count, pairs = usable.shape[1], self.pairs
-        series = np.zeros((len(cases), len(self.dates), count), np.float32)
-        inverted = np.zeros(count, bool)
-        for batch in self._inversion.batches(count):
-            present = usable[pairs, batch]
-            counted = present if self._copies is None else present * self._copies
-            redundancy = (self._touches @ counted.astype(np.float32)).min(0)
-            inverted[batch] = (redundancy >= self._min_redundancy) & present.any(0)
-            if not inverted[batch].any():
-                continue
-            present &= inverted[batch]
-            parts = [values[pairs, batch] - reference[pairs, None] for values, reference in cases]
-            equal = self._weights.function == "no" and self._copies is None
-            for part in parts:
-                np.copyto(part, np.nan if equal else 0, where=~present)
-            if equal:
-                series[..., batch] = [self._inversion(part) for part in parts]
-                continue
-            weights = (
-                present.astype(np.float64)
-                if self._weights.function == "no"
-                else self._weights(coherence[pairs, batch]) * present
-            )
-            if self._copies is not None:
-                weights *= self._copies
-            series[:, 1:, batch] = self._inversion.solve_weighted(parts, weights)[0]
-        return series, inverted
+        return self._inversion.solve(values, reference, usable, coherence)[:2]
 
 
 def temporal_coherence(

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..closure.sequential import choose_nl, long_loops
 from ..core.arrays import Bools, Floats
-from ..core.mintpy_inversion import KEY, Recipe, UserInversion, Weights
+from ..core.mintpy_inversion import KEY, Recipe, UserInversion
 from ..core.network import Network
+from ..core.weights import Weights
 from ..errors import InputError
 from ..io import hdf5
 from ..io.rasters import Raster, Series, open_map
@@ -165,7 +166,7 @@ class Project:
 
     @cached_property
     def _weights(self) -> Weights:
-        return Weights(self.recipe.weight, self.source.looks, self.stack.coherence_scale)
+        return Weights.of(self.recipe.weight, self.source.looks, self.stack.coherence_scale)
 
     def inversion(self, pairs: Bools | None = None) -> UserInversion:
         """The user's inversion, over the kept pairs or over others."""

@@ -11,7 +11,8 @@ import numpy as np
 from ..core import agreement
 from ..core.arrays import Bools
 from ..core.dates import decimal_years
-from ..core.mintpy_inversion import KEY, WEIGHT_FUNCTIONS, Recipe
+from ..core.mintpy_inversion import KEY, Recipe
+from ..core.weights import WEIGHT_FUNCTIONS
 from ..errors import InputError
 from ..io import hdf5
 from ..io.rasters import Series, open_series

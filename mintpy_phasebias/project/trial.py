@@ -10,8 +10,9 @@ import numpy as np
 from ..core import agreement
 from ..core.arrays import Array, Bools, Floats, flat
 from ..core.boxes import Box, scattered_patches
-from ..core.mintpy_inversion import Recipe, UserInversion, Weights
+from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
+from ..core.weights import Weights
 from ..io.rasters import Series
 from ..io.stack import Stack
 from .assumptions import ASSUMED_LOOKS
@@ -74,7 +75,7 @@ class Trial:
         elif recipe.mask_dataset == "connectComponent" and "connectComponent" in stack.cubes:
             usable &= np.nan_to_num(self._cube("connectComponent")) != 0
         if recipe.weight not in self._weights:
-            self._weights[recipe.weight] = Weights(recipe.weight, stack.looks or ASSUMED_LOOKS)
+            self._weights[recipe.weight] = Weights.of(recipe.weight, stack.looks or ASSUMED_LOOKS)
         everything = np.ones(len(self._network), bool)
         inversion = UserInversion(self._network, everything, recipe, self._weights[recipe.weight])
         nothing = np.zeros(len(values), np.float32)

@@ -17,7 +17,9 @@ from helpers import (
 from mintpy.simulation.decorrelation import coherence2weight
 
 from mintpy_phasebias import Options
-from mintpy_phasebias.core.mintpy_inversion import Recipe, UserInversion, Weights
+from mintpy_phasebias.core.banded_solver import Inversion
+from mintpy_phasebias.core.mintpy_inversion import Recipe, UserInversion
+from mintpy_phasebias.core.weights import Weights
 from mintpy_phasebias.project.inputs import Project
 from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.steps.invert import ensure_series
@@ -101,18 +103,22 @@ def test_recipe_survives_its_attributes():
 
 
 def test_weights_by_variance_equal_mintpys_for_any_looks():
+    """Two copies of one pair, of which the first holds 1, give its share of their weights."""
     coherence = np.linspace(0, 1, 1777, dtype=np.float32)
+    net, values = network([(0, 1), (0, 1)]), np.outer([1, 0], np.ones(len(coherence)))
     for looks in [*range(1, 12), 20, 33, 50, 79, 80, 300]:
-        expected = coherence2weight(coherence.copy(), "var", looks, 0.05, print_msg=False)
-        np.testing.assert_allclose(Weights("var", looks)(coherence), expected, rtol=1e-6)
+        both = np.array([coherence, np.ones_like(coherence)])
+        expected = coherence2weight(both.copy(), "var", looks, 0.05, print_msg=False)
+        inversion = Inversion(net, weights=Weights.of("var", looks))
+        share = inversion.solve(values, coherence=both).series[1]
+        np.testing.assert_allclose(share, expected[0] / expected.sum(0), rtol=1e-6)
 
 
 @pytest.mark.parametrize("levels", [(1, 2), (1, 20)])
-def test_values_that_share_an_elimination_get_their_own_series(levels):
+def test_a_consistent_phase_less_its_reference_gives_its_series(levels):
     net, random = network(band(24, *levels)), np.random.default_rng(0)
-    truth = random.normal(size=(3, 24, 50)).astype(np.float32)
-    cases = [(net.difference(series) + k, np.full(len(net), k)) for k, series in enumerate(truth)]
-    inversion = UserInversion(net, net.kept, Recipe(), Weights("var", 10))
+    truth, reference = random.normal(size=(24, 50)), random.normal(size=len(net))
+    inversion = UserInversion(net, net.kept, Recipe(), Weights.of("var", 10))
     usable, coherence = np.ones((len(net), 50), bool), random.random((len(net), 50))
-    series, _ = inversion.together(cases, usable, coherence)
-    np.testing.assert_allclose(series, truth - truth[:, :1], atol=1e-4)
+    series, _ = inversion(net.difference(truth) + reference[:, None], reference, usable, coherence)
+    np.testing.assert_allclose(series, truth - truth[:1], atol=1e-4)

@@ -95,15 +95,9 @@ class Comparison(Product):
             estimated = box.cut(estimate.estimated, window.box).ravel()
             return inner(estimate.error, window, box), fitted.error_at_reference, estimated
 
-        def invert(label: str, *cases: tuple[Floats, Floats, Bools | bool]) -> list[Floats]:
-            """Each case holds pairs, their reference, and the pixels where they count."""
-            solved, inverted = self.inversions[label].together(
-                [case[:2] for case in cases], usable, coherence
-            )
-            return [
-                np.where(inverted, series * case[2] * self.scale, np.nan)
-                for series, case in zip(solved, cases, strict=True)
-            ]
+        def invert(label: str, pairs: Floats, reference: Floats, counts: Bools | bool) -> Floats:
+            series, inverted = self.inversions[label](pairs, reference, usable, coherence)
+            return np.where(inverted, series * counts * self.scale, np.nan)
 
         def rate(label: str, series: Floats) -> Floats:
             return rate_weights(self.inversions[label].network.dates) @ series
@@ -112,11 +106,11 @@ class Comparison(Product):
             if fitted is self.main:
                 return values[velocity_file(KINDS[2], label), "velocity"]
             before = values[velocity_file(KINDS[0], label), "velocity"]
-            return before - rate(label, invert(label, error_of(fitted))[0])
+            return before - rate(label, invert(label, *error_of(fitted)))
 
         error = error_of(self.main)
         for label in self.inversions:
-            series, bias = invert(label, (phase, phase_at_reference, True), error)
+            series, bias = invert(label, phase, phase_at_reference, True), invert(label, *error)
             before, removed = rate(label, series), rate(label, bias)
             variables += [before, before - removed]
             for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):

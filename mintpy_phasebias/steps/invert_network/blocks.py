@@ -11,8 +11,9 @@ from mintpy.utils import readfile
 
 from ...core.arrays import Array, Bools, Floats, Ints, batches, flat
 from ...core.boxes import Box
-from ...core.mintpy_inversion import Recipe, UserInversion, Weights, temporal_coherence
+from ...core.mintpy_inversion import Recipe, UserInversion, temporal_coherence
 from ...core.network import Network
+from ...core.weights import Weights
 from ...errors import InputError
 from ...io import hdf5
 from ...io.stack import Stack, read_layers
@@ -70,7 +71,7 @@ class BlockInversion:
         self._pairs = pairs = KeptPairs.of(stack)
         self._reference = self._read(recipe.dataset, Box.pixel(*pixel))
         self._inversion = UserInversion(
-            pairs.network, pairs.network.kept, recipe, Weights(recipe.weight, stack.looks or 1)
+            pairs.network, pairs.network.kept, recipe, Weights.of(recipe.weight, stack.looks or 1)
         )
 
     @property

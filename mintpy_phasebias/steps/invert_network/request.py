@@ -12,7 +12,8 @@ from pathlib import Path
 from mintpy import ifgram_inversion
 from mintpy.cli.ifgram_inversion import cmd_line_parse
 
-from ...core.mintpy_inversion import KEY, WEIGHT_FUNCTIONS, Recipe
+from ...core.mintpy_inversion import KEY, Recipe
+from ...core.weights import WEIGHT_FUNCTIONS
 from ...errors import InputError
 from ...io import hdf5
 from ...io.stack import loaded_pairs, open_stack
