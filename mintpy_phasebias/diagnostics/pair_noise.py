@@ -8,7 +8,7 @@ from scipy import sparse
 from ..core.arrays import Floats, flat, valid_mean, zero_filled
 from ..core.network import Network
 from ..core.observations import Observations
-from ..estimators.joint.solver import COHERENCE_RANGE
+from ..estimators.joint.pair_weights import MAX_COHERENCE, MIN_COHERENCE
 
 # Short pairs cannot tell how long coherence lasts. Beyond the longest, it falls to 1 / e in one of
 # these times, in days: over farmland, over mixed ground, or over rock and towns.
@@ -54,7 +54,9 @@ def _log_variance(sample: Observations) -> Floats:
     """Of each pair's phase over the land, up to a constant. A hole counts as incoherent."""
     present = ~np.isnan(flat(sample.phase))
     land = present.any(0)
-    squared = np.clip((flat(sample.coherence) * present)[:, land], *COHERENCE_RANGE) ** 2
+    squared = (
+        np.clip((flat(sample.coherence) * present)[:, land], MIN_COHERENCE, MAX_COHERENCE) ** 2
+    )
     return np.log(np.fmax(valid_mean(1 / squared - 1, axis=1), 1e-9))
 
 

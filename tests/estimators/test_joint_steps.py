@@ -7,7 +7,10 @@ from helpers import band, network
 from mintpy_phasebias.core.observations import Observations
 from mintpy_phasebias.estimators.base import Settings
 from mintpy_phasebias.estimators.joint import Joint, laws
+from mintpy_phasebias.estimators.joint.cells import Cells
+from mintpy_phasebias.estimators.joint.local_bias import Evidence, LocalBias
 from mintpy_phasebias.estimators.joint.model import ErrorModel, Terms, fit_model
+from mintpy_phasebias.estimators.joint.passes import Pixels, last_pass
 from mintpy_phasebias.estimators.joint.seasons import season_shares
 from mintpy_phasebias.estimators.joint.solver import Solver
 
@@ -42,7 +45,9 @@ def test_the_gain_is_that_of_generalised_least_squares():
     model, design = known_model(), NET.design.toarray()[:, 1:]
     weighted = np.linalg.solve(covariance(model), design)
     gain = np.linalg.solve(design.T @ weighted, weighted.T)
-    np.testing.assert_allclose(Solver(model).rate_gain, NET.rate_within_parts[1:] @ gain, atol=1e-4)
+    np.testing.assert_allclose(
+        Solver.of(model).rate_gain, NET.rate_within_parts[1:] @ gain, atol=1e-4
+    )
 
 
 def test_the_fit_is_nearly_as_good_as_the_true_model():
@@ -55,12 +60,78 @@ def test_the_fit_is_nearly_as_good_as_the_true_model():
     best, found, plain = (
         np.sqrt(gain @ true @ gain)
         for gain in (
-            Solver(model).rate_gain,
-            Solver(fitted).rate_gain,
+            Solver.of(model).rate_gain,
+            Solver.of(fitted).rate_gain,
             NET.rate_within_parts @ inverse,
         )
     )
     assert found < 1.05 * best < plain
+
+
+def dense_ground(model, values, coherence, steps):
+    """One robust update from zero, with the textbook's conjugate gradients on full matrices."""
+    present, noise = ~np.isnan(values), model.noise
+    logs = np.log(coherence**2 / (1 - coherence**2))
+    weight = np.exp(logs - logs[present].mean()).clip(0.1, 10) * present
+    values = np.nan_to_num(values)
+    wrapped = np.angle(np.exp(1j * values))
+    variance = 2 * (weight * (wrapped / noise) ** 2).sum() / present.sum()
+    precision = np.maximum(weight / variance / noise**2, 3 / np.pi**2)
+    odds = np.minimum((values**2 - wrapped**2) / 2 * precision, 100)
+    values = (wrapped + (values - wrapped) / (1 + 0.01 * np.exp(odds))) / noise
+    weight *= 5 / (4 + weight * values**2 / variance)
+    design = model.design.toarray()
+    normal = design.T * (weight - 1) @ design + np.linalg.inv(model.posterior)
+    unknowns = np.zeros(len(normal))
+    for count in steps:
+        left = design.T @ (weight * values) - normal @ unknowns
+        direction, before = 0, 1
+        for _ in range(count):
+            guess = model.posterior @ left
+            direction, before = guess + left @ guess / before * direction, left @ guess
+            length = before / (direction @ normal @ direction)
+            unknowns, left = unknowns + length * direction, left - length * normal @ direction
+    return unknowns[: NET.num_dates]
+
+
+def test_the_solver_equals_conjugate_gradients_on_full_matrices():
+    random, model, cells = np.random.default_rng(2), known_model(), Cells.of(NET)
+    phase = random.normal(0, np.linspace(0.1, 1.5, 21), (len(NET), 21)).astype("f4")
+    phase[5, ::2] += 2 * np.pi
+    phase[7, ::3] = phase[NET.level == 8, 4] = np.nan
+    coherence = random.uniform(0.3, 0.95, phase.shape).astype("f4")
+    ends = NET.first.astype("u4"), NET.second.astype("u4")
+    by_pair = np.zeros(len(NET), "f4"), np.ones(len(NET), "f4")
+    pixels = Pixels(phase, coherence, np.zeros((NET.num_dates, 21), "f4"), *ends, *by_pair)
+    no_bias = np.zeros((np.prod(cells.shape), 21), "f4")
+    error, _ = last_pass(Solver.of(model), cells, pixels, no_bias)
+    for k in range(21):
+        ground = dense_ground(model, phase[:, k], coherence[:, k], [2, 6] if k == 4 else [2])
+        expected = np.nan_to_num(phase[:, k] - NET.difference(ground))
+        np.testing.assert_allclose(error[:, k], expected, atol=2e-3)
+
+
+def test_the_local_bias_is_the_mean_of_the_laws_by_their_likelihood():
+    random, cells = np.random.default_rng(3), Cells.of(NET)
+    spans, gain = cells.spans, Solver.of(known_model()).rate_gain
+    rates = np.angle(laws.coherences(spans)) / spans
+    shape = np.prod(cells.shape), 19
+    rate, precision = random.normal(0, 0.004, shape), random.uniform(1e4, 1e6, shape)
+    evidence = Evidence(rate, precision, rate[:0])
+    local = LocalBias(cells, evidence, gain)
+    found = local(evidence).rate
+    for season, pixel in np.ndindex(cells.seasons, 19):
+        at = np.s_[season * len(spans) : (season + 1) * len(spans), pixel]
+        seen, weight = rate[at], precision[at]
+        closure = weight @ (seen - np.average(seen, weights=weight)) ** 2 / (weight @ spans**-2)
+        slack = (0.01 * closure + 1e-6) / spans**2
+        weight = 1 / (1 / weight + slack)
+        left = seen - rates
+        left -= np.average(left, 1, weight)[:, None]
+        misfit = left**2 @ weight
+        chance = local.shares * (1 + (misfit - misfit.min()) / 8) ** -4.0
+        expected = np.average(rates + weight * slack * left, 0, chance)
+        np.testing.assert_allclose(found[at], expected, atol=2e-6)
 
 
 @pytest.mark.parametrize(

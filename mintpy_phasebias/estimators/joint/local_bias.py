@@ -7,19 +7,30 @@ what the constant is, and unlike a linear model they know that a large bias satu
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ...core.arrays import Bools, Floats, Ints, batches, ratio
-from ...core.network import Network, group_sums
-from ..base import FADED_DAYS
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.compiling import kernel, step
+from ...core.lane_algebra import multiply, packed
+from ...core.lanes import (
+    LANES,
+    Lanes,
+    contiguous,
+    larger,
+    scratch,
+    sheet,
+    single,
+    smaller,
+    sqrt,
+    tile,
+    where,
+)
 from . import laws
-from .seasons import season_shares
-from .solver import CACHE_VALUES
+from .cells import Cells
+from .laws import NUM_LAWS
 
-# Spans within this factor of each other share a bias rate.
-SPAN_STEP = 1.2
 # No law is exact: each may miss by this share of the closure that it explains, and by so many
 # radians, which keeps the misfits within single precision.
 TOLERANCE, MIN_MISS = 0.1, 1e-3
@@ -37,61 +48,52 @@ LAW_TAILS = 8
 # In days squared per radian squared; it stands in for a cell that has no pair.
 MIN_PRECISION = 1e-6
 
-
-class Cells:
-    """Pairs of like span in one season. Values per cell are (season, span, ...)."""
-
-    def __init__(self, network: Network) -> None:
-        span = np.minimum(network.span, max(FADED_DAYS, 4 * network.span.min()))
-        steps = np.rint(np.log(span / span.min()) / np.log(SPAN_STEP))
-        self.by_span = group_sums(np.unique(steps, return_inverse=True)[1])
-        self.spans = self.by_span @ network.span / self.by_span.sum(1)
-        seasons = season_shares(network).T.tocsr()
-        self.pair_spans = network.span.astype(np.float32)[:, None]
-        self.shape = seasons.shape[0], len(self.spans)
-        rows = [self.by_span.multiply(seasons[[k]]) for k in range(self.shape[0])]
-        self.sums = sparse.csr_array(sparse.vstack(rows), dtype=np.float32)
-        # From a rate per day in each cell to a phase in each pair, (pair, cell).
-        self.phases = sparse.csr_array(
-            self.sums.T.multiply(network.span[:, None]), dtype=np.float32
-        )
-
-    def phase(self, rate: Floats) -> Floats:
-        """(season, span, pixel) -> (pair, pixel)."""
-        return self.phases @ rate.reshape(-1, rate.shape[2])
+# The sheets of the kernel's room, by span and by law.
+PRECISION, SEEN, WEIGHT, TRUST, MEAN, NET, RISING, FALLING, CENTRE = range(9)
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Per cell and pixel: the rate of the error in radians per day, and its inverse variance.
+    """(cell, pixel): the rate of the error in radians per day, and its inverse variance.
 
-    `coherence` is there only where it is the magnitude that belongs to the phase.
+    `coherence` is empty unless it is the magnitude that belongs to the phase.
     """
 
     rate: Floats
     precision: Floats
-    coherence: Floats | None
+    coherence: Floats
 
-    def at(self, pixels: slice | Ints, season: int | slice = np.s_[:]) -> Evidence:
-        at = np.s_[season, :, pixels]
-        coherence = None if self.coherence is None else self.coherence[at]
-        return Evidence(self.rate[at], self.precision[at], coherence)
+    def at(self, pixels: Ints) -> Evidence:
+        return Evidence(*(values.take(pixels, 1) for values in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
 class Bias:
-    """`rate` is in radians per day, by cell and pixel.
+    """`rate` (cell, pixel) is in radians per day. The others are by pixel.
 
-    `spread` (season, pixel) is by how much the laws that fit differ in the velocity, per year.
-    `sigmas` (pixel,) is how far the closure of all seasons stands out from noise.
+    `spread` is by how much the laws that fit differ in the velocity, per year and summed over the
+    seasons. `sigmas` is how far the closure of all seasons stands out from noise.
     """
 
     rate: Floats
     spread: Floats
     sigmas: Floats
 
-    def at(self, pixels: slice) -> Bias:
-        return Bias(*(values[..., pixels] for values in vars(self).values()))
+
+class _Laws(NamedTuple):
+    """Of the rising laws: a falling one has the opposite rates, and the same coherence.
+
+    By season, `even` gives the part of the misfit that the two share, from the precisions and the
+    whitened coherence, and `own` is its constant. `effects` are on the velocity.
+    """
+
+    spans: Floats
+    typical: Floats
+    rates: Floats
+    transposed: Floats
+    even: Floats
+    own: Floats
+    effects: Floats
 
 
 class LocalBias:
@@ -99,86 +101,190 @@ class LocalBias:
 
     def __init__(self, cells: Cells, sample: Evidence, rate_gain: Floats) -> None:
         """`rate_gain` is what each pair adds to the velocity, per radian."""
-        coherences = laws.coherences(cells.spans)
-        self._spans = cells.spans.astype(np.float32)[:, None]
-        self._rates = (np.angle(coherences) / cells.spans).astype(np.float32)
-        self._effects = (rate_gain @ cells.phases).reshape(cells.shape) @ self._rates.T
-        self._slow = -np.expm1(-self._spans / SLOW_DAYS)
-        self._whiten = [
-            self._coherence_metric(count > 0.5) for count in cells.sums.sum(1).reshape(cells.shape)
-        ]
-        self._magnitudes = np.log(np.abs(coherences)).astype(np.float32)
-
-        prior = np.full(len(coherences), (1 - UNBIASED) / (len(coherences) - 1), np.float32)
-        prior[-1] = UNBIASED
-        likelihood = np.hstack(
-            [
-                self._weigh(sample.at(np.s_[:], season), season)[0]
-                for season in range(cells.shape[0])
-            ]
+        coherences = laws.coherences(cells.spans)[:NUM_LAWS]
+        rates = np.angle(coherences) / cells.spans
+        self._slow = contiguous(-np.expm1(-cells.spans[:, None] / SLOW_DAYS))
+        filled = cells.sums(np.ones(len(rate_gain))) > 0.5
+        self._whiten = np.array([self._coherence_metric(spans) for spans in filled])
+        expected = np.log(np.abs(coherences)) @ self._whiten.transpose(0, 2, 1)
+        if not len(sample.coherence):
+            expected = expected[..., :0]
+        self._laws = _Laws(
+            contiguous(cells.spans),
+            contiguous(np.exp(-cells.spans / laws.DECAY_DAYS[0])),
+            packed(rates),
+            packed(rates.T),
+            np.array([packed(np.hstack([rates**2, -2 * season])) for season in expected]),
+            contiguous((expected**2).sum(2)),
+            contiguous(cells.sums(rate_gain * cells.days) @ rates.T),
         )
+
+        prior = np.full(2 * NUM_LAWS + 1, (1 - UNBIASED) / (2 * NUM_LAWS), np.float32)
+        prior[-1] = UNBIASED
         self.shares = prior
+        likelihood = np.empty((len(prior) * cells.seasons, sample.rate.shape[1]), np.float32)
+        self._weigh(sample, likelihood)
+        likelihood = likelihood.reshape(len(prior), -1)
         for _ in range(LEARNING_STEPS if likelihood.size else 0):
             found = self.shares * (likelihood / (self.shares @ likelihood)).mean(1)
             self.shares = (1 - KEPT_PRIOR) * found + KEPT_PRIOR * prior
 
     def __call__(self, evidence: Evidence) -> Bias:
-        rates = np.empty_like(evidence.rate)
-        spread = np.empty((len(rates), rates.shape[2]), np.float32)
-        for season, effect in enumerate(self._effects):
-            moments = np.vstack([self._rates.T, effect, effect**2, np.ones_like(effect)])
-            moments *= self.shares
-            for pixels in batches(rates.shape[2], len(effect), CACHE_VALUES):
-                likelihood, seen, weight, trust = self._weigh(evidence.at(pixels, season), season)
-                sums = moments @ likelihood
-                mean, first, second = np.split(sums[:-1] / sums[-1], [-2, -1])
-                # What the laws leave of a closure that stands out from noise is bias too.
-                rates[season, :, pixels] = mean + trust * (seen - mean + (weight * mean).sum(0))
-                spread[season, pixels] = np.sqrt(np.maximum(second - first**2, 0))
-        return Bias(rates, spread, self._standing_out(evidence))
+        return self._weigh(evidence, np.empty((0, 0), np.float32))
 
-    def _standing_out(self, evidence: Evidence) -> Floats:
-        """The closure that a steady bias of the typical decay explains, over its noise."""
-        precision = evidence.precision + MIN_PRECISION
-        shape = np.exp(-self._spans / laws.DECAY_DAYS[0])
-        shape = shape - (precision * shape).sum(1, keepdims=True) / precision.sum(1, keepdims=True)
-        weighted = precision * shape
-        noise = np.sqrt(np.einsum("csp,csp->p", weighted, shape))
-        return ratio(np.abs(np.einsum("csp,csp->p", weighted, evidence.rate)), noise, 0)
-
-    def _weigh(self, evidence: Evidence, season: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """The likelihood (law, pixel); and (span, pixel) the rates less their mean, the weights of
-        that mean, and the share of a misfit that is not noise."""
-        precision = evidence.precision + MIN_PRECISION
-        seen = evidence.rate - (precision * evidence.rate).sum(0) / precision.sum(0)
-        closure = (precision * seen**2).sum(0) / (precision / self._spans**2).sum(0)
-        slack = (TOLERANCE**2 * closure + MIN_MISS**2) / self._spans**2
-        precision = precision / (1 + precision * slack)
-        total = precision.sum(0)
-        seen -= (precision * seen).sum(0) / total
-        weight = precision / total
-
-        misfit = self._rates @ (weight * np.sqrt(total))
-        misfit *= -misfit
-        misfit += np.hstack([self._rates**2, -2 * self._rates]) @ np.vstack(
-            [precision, precision * seen]
+    def _weigh(self, evidence: Evidence, likelihood: Floats) -> Bias:
+        """Fills `likelihood` (law and season, pixel), unless that is empty."""
+        whitened: Array = evidence.coherence
+        if whitened.size:
+            logs = np.log(whitened).reshape(*self._whiten.shape[:2], -1)
+            whitened = (self._whiten @ (logs + SLOW_DEPTH[0] * self._slow)).reshape(whitened.shape)
+        rate: Floats = np.empty(evidence.rate.shape, np.float32)
+        maps = np.empty((2, rate.shape[1]), np.float32)
+        room = scratch(CENTRE + 1, max(NUM_LAWS, 2 * len(self._slow)) + 1)
+        _average(
+            self._laws,
+            contiguous(self.shares),
+            contiguous(evidence.rate),
+            contiguous(evidence.precision),
+            contiguous(whitened),
+            room,
+            rate,
+            maps,
+            likelihood,
         )
-        if evidence.coherence is not None:
-            whiten = self._whiten[season]
-            expected = self._magnitudes @ whiten.T
-            found = whiten @ (np.log(evidence.coherence) + SLOW_DEPTH[0] * self._slow)
-            misfit += (expected**2).sum(1)[:, None] - 2 * expected @ found
-        misfit -= misfit.min(0)
-        misfit += LAW_TAILS
-        np.divide(LAW_TAILS, misfit, out=misfit)
-        misfit *= misfit
-        misfit *= misfit
-        return misfit, seen, weight, precision * slack
+        return Bias(rate, *maps)
 
     def _coherence_metric(self, filled: Bools) -> Floats:
         """Whitens the log coherence of the spans that a season has; its level is free."""
         slow = SLOW_DEPTH[1] * self._slow[filled]
         covariance = COHERENCE_TOLERANCE**2 * np.eye(len(slow)) + slow @ slow.T + 1
-        metric = np.zeros((len(slow), len(filled)), np.float32)
-        metric[:, filled] = np.linalg.inv(np.linalg.cholesky(covariance))
+        metric = np.zeros((len(filled), len(filled)), np.float32)
+        metric[np.ix_(filled, filled)] = np.linalg.inv(np.linalg.cholesky(covariance))
         return metric
+
+
+@step
+def _centre(known: _Laws, room: Floats) -> tuple[Lanes, Lanes, Lanes]:
+    """Loosen the precisions of one season by what no law explains, and take out the mean rate.
+
+    Returns the summed precision; and the closure that a steady bias of the typical decay explains,
+    with its variance.
+    """
+    precision, seen, trust = sheet(room, PRECISION), sheet(room, SEEN), sheet(room, TRUST)
+    total = mean = usual = single(0)
+    for k in range(len(known.spans)):
+        total += precision[k]
+        mean += precision[k] * seen[k]
+        usual += precision[k] * known.typical[k]
+    mean, usual = mean / total, usual / total
+    power = scale = explained = variance = single(0)
+    for k in range(len(known.spans)):
+        seen[k] -= mean
+        shape = known.typical[k] - usual
+        power += precision[k] * seen[k] * seen[k]
+        scale += precision[k] * (1 / known.spans[k] ** 2)
+        explained += precision[k] * shape * seen[k]
+        variance += precision[k] * shape * shape
+    miss = TOLERANCE**2 * power / scale + MIN_MISS**2
+    total = mean = single(0)
+    for k in range(len(known.spans)):
+        slack = miss * (1 / known.spans[k] ** 2)
+        precision[k] /= 1 + precision[k] * slack
+        trust[k] = precision[k] * slack
+        total += precision[k]
+        mean += precision[k] * seen[k]
+    mean, root = mean / total, 1 / sqrt(total)
+    for k in range(len(known.spans)):
+        seen[k] -= mean
+        sheet(room, WEIGHT)[k] = precision[k] * root
+        sheet(room, MEAN)[k] = 2 * precision[k] * seen[k]
+    return root, explained, variance
+
+
+@step
+def _likelihood(excess: Lanes) -> Lanes:
+    value = LAW_TAILS / (excess + LAW_TAILS)
+    value *= value
+    return value * value
+
+
+@kernel
+def _average(
+    known: _Laws,
+    shares: Floats,
+    rate: Floats,
+    precision: Floats,
+    coherence: Floats,
+    room: Floats,
+    bias: Floats,
+    maps: Floats,
+    likelihood: Floats,
+) -> None:
+    seen, weight, trust = sheet(room, SEEN), sheet(room, WEIGHT), sheet(room, TRUST)
+    rising, falling, centre = sheet(room, RISING), sheet(room, FALLING), sheet(room, CENTRE)
+    given, mean, net = sheet(room, PRECISION), sheet(room, MEAN), sheet(room, NET)
+    spans, seasons = len(known.spans), len(known.effects)
+    for start in range(0, rate.shape[1], LANES):
+        spread = explained = variance = single(0)
+        for season in range(seasons):
+            for k in range(spans):
+                cell = season * spans + k
+                seen[k] = tile(rate, start)[cell]
+                given[k] = tile(precision, start)[cell] + MIN_PRECISION
+                if len(coherence):
+                    given[spans + k] = tile(coherence, start)[cell]
+            root, more_explained, more_variance = _centre(known, room)
+            explained, variance = explained + more_explained, variance + more_variance
+
+            # The misfit of each law, less that of no bias.
+            multiply(known.even[season], given, rising)
+            multiply(known.rates, mean, falling)
+            multiply(known.rates, weight, centre)
+            least = single(0)
+            for law in range(NUM_LAWS):
+                even, odd = (
+                    rising[law] - centre[law] * centre[law] + known.own[season, law],
+                    falling[law],
+                )
+                rising[law], falling[law] = even - odd, even + odd
+                least = smaller(even - abs(odd), least)
+
+            unbiased = _likelihood(-least)
+            total, first, second = unbiased * shares[2 * NUM_LAWS], single(0), single(0)
+            for law in range(NUM_LAWS):
+                up, down = _likelihood(rising[law] - least), _likelihood(falling[law] - least)
+                rising[law], falling[law] = up, down
+                up, down, effect = (
+                    up * shares[law],
+                    down * shares[NUM_LAWS + law],
+                    known.effects[season, law],
+                )
+                net[law] = up - down
+                total += up + down
+                first += (up - down) * effect
+                second += (up + down) * effect**2
+            first /= total
+            spread += sqrt(larger(second / total - first * first, 0))
+            if len(likelihood):
+                for law in range(2 * NUM_LAWS + 1):
+                    value = (
+                        rising[law]
+                        if law < NUM_LAWS
+                        else unbiased
+                        if law == 2 * NUM_LAWS
+                        else falling[law - NUM_LAWS]
+                    )
+                    tile(likelihood, start)[law * seasons + season] = value
+
+            multiply(known.transposed, net, mean)
+            level = single(0)
+            for k in range(spans):
+                mean[k] /= total
+                level += weight[k] * root * mean[k]
+            for k in range(spans):
+                # What the laws leave of a closure that stands out from noise is bias too.
+                tile(bias, start)[season * spans + k] = mean[k] + trust[k] * (
+                    seen[k] - mean[k] + level
+                )
+        tile(maps, start)[0] = spread
+        tile(maps, start)[1] = where(variance > 0, abs(explained) / sqrt(variance), 0)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...closure.cycles import MAX_SLIPS_PER_LOOP, SLIP
+from ...closure.cycles import MAX_SLIPS_PER_LOOP
 from ...closure.loops import Loops
-from ...core.arrays import CYCLE, DAYS_PER_YEAR, Array, Bools, Floats, ratio
+from ...core.arrays import CYCLE, DAYS_PER_YEAR, Array, Bools, ratio
 from ...core.network import Network
 from ..base import FADED
-from .local_bias import Bias, Cells
+from .cells import Cells
+from .local_bias import Bias
+from .passes import Outcome, Pixels
 from .solver import Solver
 
 # Closure sees only part of the error, so these constants were set on simulated stacks.
@@ -45,24 +47,22 @@ class Quality:
         self._network, self._cells = network, cells
         self._few_loops = Loops(network) if network.num_loops < FEW_LOOPS * len(network) else None
         self._noise, self._filtered = NOISE_FACTOR * solver.rate_noise, filtered
-        self._influence = solver.influence
         self._too_short = cells.spans[-1] < CHECKING_DAYS
         units = np.eye(len(cells.spans))
         self._to_levels = np.array(
             [np.interp(network.level_spans, cells.spans, unit) for unit in units], np.float32
         ).T
 
-    def __call__(
-        self, error: Floats, level: Floats, weights: Floats, bias: Bias
-    ) -> dict[str, Array]:
-        """The maps of an `Estimate`, by pixel, from the `error` (pair, pixel) and noise `level`."""
-        by_level = self._to_levels @ bias.rate * DAYS_PER_YEAR
+    def __call__(self, pixels: Pixels, outcome: Outcome, bias: Bias) -> dict[str, Array]:
+        """The maps of an `Estimate`, by pixel."""
+        rate = bias.rate.reshape(*self._cells.shape, -1)
+        by_level = (self._to_levels * np.float32(DAYS_PER_YEAR)) @ rate
         initial = np.abs(by_level[:, 0].mean(0))
-        lingering = np.abs(bias.rate[:, -1].mean(0)) * DAYS_PER_YEAR
-        lacking = self._influence @ (weights == 0)
+        lingering = np.abs(rate[:, -1].mean(0)) * DAYS_PER_YEAR
+        lacking = outcome.lacking
         std = np.sqrt(
-            self._noise**2 * level / np.maximum(self._influence @ weights, MIN_WEIGHT)
-            + (SPREAD_SHARE[self._filtered] * bias.spread.sum(0)) ** 2
+            self._noise**2 * outcome.level / np.maximum(outcome.weight, MIN_WEIGHT)
+            + (SPREAD_SHARE[self._filtered] * bias.spread) ** 2
             + (LINGERING_SHARE * lingering) ** 2
             + ((LASTING_SHARE + UNCHECKED_SHARE * lacking**2) * np.abs(by_level[:, 0]).mean(0)) ** 2
             + UNSEEN_RATE[self._filtered] ** 2
@@ -72,19 +72,18 @@ class Quality:
         # By regression over the seasons, since a bias may change its sign with them.
         overlap = np.einsum("slp,sp->lp", by_level, by_level[:, 0])
         return {
-            "estimated": np.asarray(weights.any(0)),
-            "cycles_reliable": self._cycles_reliable(error, bias),
+            "estimated": outcome.pairs > 0,
+            "cycles_reliable": self._cycles_reliable(pixels, outcome),
             "wratio": ratio(overlap, overlap[0]),
             "rate_std": std,
             "significant": significant,
             "extrapolated": significant & unfaded,
         }
 
-    def _cycles_reliable(self, error: Floats, bias: Bias) -> Bools:
-        if self._few_loops is None:
-            slips = np.abs(error - self._cells.phase(bias.rate)) > SLIP
-            loops = (~np.isnan(error)).sum(0) - self._network.tree.sum()
-        else:
-            closure = self._few_loops.closure(error[:, None], np.flatnonzero(~self._network.tree))
-            slips, loops = np.abs(closure[:, 0]) > CYCLE / 2, (~np.isnan(closure[:, 0])).sum(0)
-        return np.asarray(slips.sum(0) <= MAX_SLIPS_PER_LOOP * np.maximum(loops, 0))
+    def _cycles_reliable(self, pixels: Pixels, outcome: Outcome) -> Bools:
+        slips, loops = outcome.slips, outcome.pairs - self._network.tree.sum()
+        if self._few_loops is not None:
+            phase = (pixels.phase - pixels.anchor[:, None])[:, None]
+            closure = self._few_loops.closure(phase, np.flatnonzero(~self._network.tree))[:, 0]
+            slips, loops = (np.abs(closure) > CYCLE / 2).sum(0), (~np.isnan(closure)).sum(0)
+        return np.asarray(slips <= MAX_SLIPS_PER_LOOP * np.maximum(loops, 0))

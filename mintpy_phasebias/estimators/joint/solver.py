@@ -1,19 +1,36 @@
-"""The error model solved for each pixel with weights of its own: step 3 in docs/theory.md."""
+"""The error model solved for each pixel with weights of its own: step 3 in docs/theory.md.
+
+With the design D in units of the noise, and the scene's posterior covariance S, a pixel's unknowns
+u solve (D' (W - 1) D + 1 / S) u = D' W v. Conjugate gradients with S as the preconditioner carry
+each vector along with its product by 1 / S, which is therefore never formed.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ...core.arrays import CYCLE, Bools, Floats, ratio, wrap, zero_filled
+from ...core.arrays import CYCLE, Floats, Ints
+from ...core.compiling import step
+from ...core.lane_algebra import ROWS_AT_ONCE, clear, multiply, packed
+from ...core.lanes import (
+    Lanes,
+    Rows,
+    any_lane,
+    below,
+    contiguous,
+    larger,
+    rint,
+    scratch,
+    sheet,
+    single,
+    smaller,
+    where,
+)
+from .laws import NUM_MODES
 from .model import ErrorModel
 
-# Outside this range, coherence says little more about the noise.
-COHERENCE_RANGE = (0.1, 0.98)
-# A pair weighs at most this many times more or less than is usual for the pixel and the pair.
-MAX_WEIGHT = 10.0
 # The share of values that an unwrapper leaves a cycle off.
 CYCLE_ERRORS = 0.01
 # Degrees of freedom of the Student's t distribution that the noise is taken to have.
@@ -29,125 +46,169 @@ STEPS = 2
 # A pixel that lacks more than this share of the pairs' influence on the velocity, as where long
 # pairs are masked, is far from the scene's solution, and gets so many more steps.
 MAX_LACKING, MORE_STEPS = 0.2, 6
-# Values per batch: large enough to hide the cost of a call, and small enough for the cache.
-CACHE_VALUES = 2**17
 # In radians squared; it keeps a pixel whose loops close exactly from dividing by zero.
 MIN_VARIANCE = 1e-12
+# Of a pair: ground and wander at two dates, and each mode of the drift in two seasons.
+TERMS = 4 + 2 * NUM_MODES
+
+# The sheets of a solver's room. The caller fills the first two by pair, in radians and with no
+# weight where a pixel lacks the pair. It then finds, by pair and in units of the noise, the values
+# without wrong cycles, what the fit leaves of them, and their robust weights; and the unknowns,
+# which start with the ground's phase by date. The last sheet is the caller's own.
+RESIDUAL, WEIGHT, VALUES, MISFIT, ROBUST, UNKNOWNS, DESCENT, SPARE = range(8)
 
 
-class CoherenceWeights:
-    """How much better than usual a pair is at a pixel. What is usual, the error model knows."""
+class Solver(NamedTuple):
+    """Robust generalised least squares. Row k of D has the `terms[k]` in the `columns[k]`.
 
-    def __init__(self, coherence: Floats, present: Bools) -> None:
-        self._usual = np.zeros((len(coherence), 1), np.float32)
-        self._usual[:, 0] = ratio(self._contrast(coherence, present).sum(1), present.sum(1), 0)
-
-    def __call__(self, coherence: Floats, present: Bools) -> Floats:
-        limit = np.float32(np.log(MAX_WEIGHT))
-        return np.exp(self._contrast(coherence, present).clip(-limit, limit)) * present
-
-    def _contrast(self, coherence: Floats, present: Bools) -> Floats:
-        """The logarithm of the signal-to-noise ratio, less its mean over the pixel's pairs."""
-        squared = np.clip(coherence, *COHERENCE_RANGE, dtype=np.float32) ** 2
-        logs = (np.log(squared / (1 - squared)) - self._usual) * present
-        return (logs - logs.sum(0) / np.maximum(present.sum(0, np.float32), 1)) * present
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """`ground` is (date, pixel) and `level` (pixel,), the rest (pair, pixel), all in radians.
-
-    `error` is each pair less the ground and any wrong cycle, and `misfit` the part of that which
-    is noise. `weight` is the inverse variance of that noise, but for the pixel's `level`.
+    `rate_gain` is what each pair adds to the velocity per radian, and `influence` its share of all.
     """
 
-    ground: Floats
-    error: Floats
-    misfit: Floats
-    weight: Floats
-    level: Floats
+    columns: Ints
+    terms: Floats
+    posterior: Floats
+    noise: Floats
+    rate_gain: Floats
+    influence: Floats
+    dates: int
 
-
-class Solver:
-    """Robust generalised least squares; the scene's own solution is the preconditioner."""
-
-    def __init__(self, model: ErrorModel) -> None:
-        self._network = network = model.terms.network
-        self._noise = model.noise.astype(np.float32)[:, None]
-        self._design = sparse.csr_array(model.design, dtype=np.float32)
-        self._transposed = self._design.T.tocsr()
-        self._posterior = model.posterior.astype(np.float32)
+    @classmethod
+    def of(cls, model: ErrorModel) -> Solver:
+        network, design = model.terms.network, model.design
+        filled = np.arange(TERMS) < np.diff(design.indptr)[:, None]
+        columns, terms = np.zeros(filled.shape, np.uint32), np.zeros(filled.shape, np.float32)
+        columns[filled], terms[filled] = design.indices, design.data
         rate = network.rate_within_parts @ model.posterior[: network.num_dates]
-        # What each pair adds to the velocity per radian, and all their noise together.
-        self.rate_gain = (model.design @ rate / model.noise).astype(np.float32)
-        self.rate_noise = float(np.linalg.norm(self.rate_gain * model.noise))
-        self.influence = np.abs(self.rate_gain) / np.abs(self.rate_gain).sum()
-
-    def __call__(self, residual: Floats, weights: Floats, rounds: int) -> Solution:
-        """Solve (pair, pixel) residuals, with NaN and no weight where a pixel lacks the pair."""
-        noise, residual = self._noise, zero_filled(residual)
-        count = np.maximum((weights > 0).sum(0, np.float32), 1)
-        lacking = self.influence @ (weights == 0)
-        holed = np.flatnonzero((lacking > MAX_LACKING) & (count > 1))
-        # In units of the noise: the fit, and the pull of the priors on it.
-        fit, pull = np.zeros((2, *residual.shape), np.float32)
-        for _ in range(rounds):
-            left = residual - fit * noise
-            wrapped = wrap(left)
-            variance = _power(wrapped / noise, weights) * (NOISE_PER_MISFIT / count) + MIN_VARIANCE
-            left = _without_cycles(left, wrapped, weights / (variance * noise**2)) / noise
-            robust = weights * ((TAILS + 1) / (TAILS + weights * left**2 / variance))
-            values = fit + left
-            self._descend(values, robust, fit, pull, STEPS)
-            if len(holed):
-                parts = [part.take(holed, 1) for part in (values, robust, fit, pull)]
-                self._descend(parts[0], parts[1], parts[2], parts[3], MORE_STEPS)
-                fit[:, holed], pull[:, holed] = parts[2:]
-        size = self._network.num_dates
-        ground = self._posterior[:size] @ (self._transposed @ (fit + pull))
-        misfit = values - fit
-        loops = np.maximum(count - size + 1, 0)
-        borrowed = np.maximum(MIN_LOOPS - loops, 0)
-        return Solution(
-            ground,
-            values * noise - self._network.design @ ground,
-            misfit * noise,
-            robust / noise**2,
-            (_power(misfit, robust) + borrowed) / (loops + borrowed) + MIN_VARIANCE,
+        gain = contiguous(design @ rate / model.noise)
+        return cls(
+            columns,
+            terms,
+            packed(model.posterior),
+            contiguous(model.noise),
+            gain,
+            np.abs(gain) / np.abs(gain).sum(),
+            network.num_dates,
         )
 
-    def _descend(
-        self, values: Floats, weights: Floats, fit: Floats, pull: Floats, steps: int
-    ) -> None:
-        """Move `fit` and `pull`, in place, towards weights (values - fit) = pull."""
-        imbalance = weights * (values - fit) - pull
-        direction, pulled = np.zeros((2, *fit.shape), np.float32)
-        power = np.zeros(fit.shape[1], np.float32)
-        for _ in range(steps):
-            guess = self._design @ (self._posterior @ (self._transposed @ imbalance))
-            power, before = np.einsum("mp,mp->p", imbalance, guess), power
-            carried = ratio(power, before, 0)
-            direction = guess + carried * direction
-            pulled = imbalance - guess + carried * pulled
-            pushed = weights * direction + pulled
-            step = ratio(power, np.einsum("mp,mp->p", direction, pushed), 0)
-            fit += step * direction
-            pull += step * pulled
-            imbalance -= step * pushed
+    @property
+    def rate_noise(self) -> float:
+        """What the noise of all pairs adds to the velocity."""
+        return float(np.linalg.norm(self.rate_gain * self.noise))
+
+    def room(self, spare_rows: int) -> Floats:
+        unknowns = ROWS_AT_ONCE * len(self.posterior)
+        return scratch(SPARE + 1, max(len(self.noise), 4 * unknowns, spare_rows))
 
 
-def _power(values: Floats, weights: Floats) -> Floats:
-    return np.einsum("mp,mp->p", values * weights, values)
+@step
+def _fitted(solver: Solver, pair: int, unknowns: Rows) -> Lanes:
+    """Row `pair` of D, times the unknowns."""
+    even = odd = single(0)
+    for k in range(0, TERMS, 2):
+        even += unknowns[solver.columns[pair, k]] * solver.terms[pair, k]
+        odd += unknowns[solver.columns[pair, k + 1]] * solver.terms[pair, k + 1]
+    return even + odd
 
 
-def _without_cycles(left: Floats, wrapped: Floats, precision: Floats) -> Floats:
-    """Wrap each value as far as a wrong cycle is likelier than noise of that size.
+@step
+def _spread(solver: Solver, pair: int, value: Lanes, sums: Rows) -> None:
+    """Add row `pair` of D, times the value."""
+    for k in range(TERMS):
+        sums[solver.columns[pair, k]] += value * solver.terms[pair, k]
+
+
+@step
+def _without_cycles(left: Lanes, wrapped: Lanes, precision: Lanes) -> Lanes:
+    """Wrap a value as far as a wrong cycle is likelier than noise of that size.
 
     In a noisy pair, the cycle that the unwrapper chose from the neighbours still says something.
     """
-    out = wrapped.copy()
-    at = np.flatnonzero(np.abs(left) > CYCLE / 2)
-    large, small = left.take(at), wrapped.take(at)
-    odds = (large**2 - small**2) / 2 * np.maximum(precision.take(at), 1 / UNIFORM_VARIANCE)
-    out.ravel()[at] += (large - small) * (1 - np.tanh((odds + np.log(CYCLE_ERRORS)) / 2)) / 2
-    return out
+    odds = (left * left - wrapped * wrapped) / 2 * larger(precision, 1 / UNIFORM_VARIANCE)
+    # The exponential of the odds, as the 32nd power of a short series.
+    x = smaller(odds, 64) / 32
+    grown = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+    for _ in range(5):
+        grown *= grown
+    return wrapped + (left - wrapped) / (1 + CYCLE_ERRORS * grown)
+
+
+@step
+def solve(solver: Solver, room: Floats, rounds: int) -> Lanes:
+    """Update cycles and weights so many times. Returns the level of the noise's variance."""
+    residual, weight, values = sheet(room, RESIDUAL), sheet(room, WEIGHT), sheet(room, VALUES)
+    misfit, robust, unknowns = sheet(room, MISFIT), sheet(room, ROBUST), sheet(room, UNKNOWNS)
+    pairs, size = len(solver.noise), ROWS_AT_ONCE * len(solver.posterior)
+    held, imbalance = below(unknowns, size), below(unknowns, 2 * size)
+    clear(unknowns, 2 * size)
+    count = lacking = single(0)
+    for pair in range(pairs):
+        present = weight[pair] > 0
+        count += single(present)
+        lacking += single(~present) * solver.influence[pair]
+        values[pair] = misfit[pair] = where(present, residual[pair], 0) * (1 / solver.noise[pair])
+    holed, count = (lacking > MAX_LACKING) & (count > 1), larger(count, 1)
+
+    power = single(0)
+    for _ in range(rounds):
+        # For now, `values` holds the fit, `misfit` what it leaves, and `robust` that when wrapped.
+        power = single(0)
+        for pair in range(pairs):
+            noise, fit = solver.noise[pair], values[pair] - misfit[pair]
+            left = where(weight[pair] > 0, residual[pair] - fit * noise, 0)
+            wrapped = left - CYCLE * rint(left * (1 / CYCLE))
+            power += weight[pair] * wrapped * wrapped * (1 / noise**2)
+            values[pair], misfit[pair], robust[pair] = fit, left, wrapped
+        precision = 1 / (power * NOISE_PER_MISFIT / count + MIN_VARIANCE)
+
+        for row in range(size):
+            imbalance[row] = -held[row]
+        for pair in range(pairs):
+            left, own, scale = misfit[pair], weight[pair] * precision, 1 / solver.noise[pair]
+            if any_lane(left != robust[pair]):
+                left = _without_cycles(left, robust[pair], own * scale**2)
+            left *= scale
+            robust[pair] = weight[pair] * (TAILS + 1) / (TAILS + own * left * left)
+            _spread(solver, pair, robust[pair] * left + values[pair], imbalance)
+            values[pair] += left
+        _descend(solver, room, holed)
+
+        power = single(0)
+        for pair in range(pairs):
+            left = values[pair] - _fitted(solver, pair, unknowns)
+            misfit[pair], power = left, power + robust[pair] * left * left
+    loops = larger(count - (solver.dates - 1), 0)
+    borrowed = larger(MIN_LOOPS - loops, 0)
+    return (power + borrowed) / (loops + borrowed) + MIN_VARIANCE
+
+
+@step
+def _descend(solver: Solver, room: Floats, holed: Lanes) -> None:
+    """Move the unknowns, and their product by 1 / S, against the imbalance of the equations."""
+    robust, unknowns, guess = sheet(room, ROBUST), sheet(room, UNKNOWNS), sheet(room, DESCENT)
+    size = ROWS_AT_ONCE * len(solver.posterior)
+    held, imbalance = below(unknowns, size), below(unknowns, 2 * size)
+    direction, holding, pushed = below(guess, size), below(guess, 2 * size), below(guess, 3 * size)
+    steps, power = STEPS + MORE_STEPS * any_lane(holed), single(0)
+    for number in range(steps):
+        if number == 0 or number == STEPS:
+            clear(direction, 2 * size)
+        multiply(solver.posterior, imbalance, guess)
+        power, before = single(0), power
+        for row in range(size):
+            power += imbalance[row] * guess[row]
+        carried, curvature = where(before != 0, power / before, 0), single(0)
+        for row in range(size):
+            direction[row] = guess[row] + carried * direction[row]
+            holding[row] = pushed[row] = imbalance[row] + carried * holding[row]
+            curvature += direction[row] * holding[row]
+        for pair in range(len(solver.noise)):
+            moved = _fitted(solver, pair, direction)
+            excess = (robust[pair] - 1) * moved
+            curvature += excess * moved
+            if number < steps - 1:
+                _spread(solver, pair, excess, pushed)
+        length = where((curvature != 0) & (holed | (number < STEPS)), power / curvature, 0)
+        for row in range(size):
+            unknowns[row] += length * direction[row]
+            held[row] += length * holding[row]
+            imbalance[row] -= length * pushed[row]
