@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Bools, Complexes, Floats, Ints, phasor, ratio, valid_mean, zero_filled
+from ..core.arrays import Bools, Complexes, Floats, Ints, ratio, zero_filled
 from ..core.network import Network
+from .loop_sums import LoopSums
 
 
 def level_loops(network: Network, level: int) -> Ints:
@@ -70,12 +71,12 @@ def mean_rate(closure: Floats, loops: Network) -> Floats:
     return ratio(zero_filled(closure).sum(0), loops.span.astype(np.float32) @ ~np.isnan(closure))
 
 
-def bias_proxy(closure: Floats) -> Complexes:
-    """Mean phasor tau of con-nl closures, (loop, y, x) -> (y, x); NaN without a loop."""
-    return valid_mean(phasor(closure))
+def bias_proxy(sums: LoopSums) -> Complexes:
+    """Mean phasor tau of the con-nl loops, (y, x); NaN without a loop."""
+    return ratio(sums.cosine + 1j * sums.sine, sums.loops)
 
 
-def unbiased_mask(tau: Complexes, count: Ints, num_sigma: float, eps: float) -> Bools:
+def unbiased_mask(tau: Complexes, count: Floats, num_sigma: float, eps: float) -> Bools:
     """False where the phase of tau is beyond what `count` loops of noise give, and |tau| >= eps."""
     threshold = num_sigma * np.pi / np.sqrt(3 * np.maximum(count, 1))
     return ~((np.abs(np.angle(tau)) > threshold) & (np.abs(tau) >= eps))

@@ -92,18 +92,19 @@ class PooledNoise:
         return pooled[:-1], left * (scatter + 0.05 * self.variance) / (1.05 - left)
 
 
+def box_sum(layers: Array, radius: int = RADIUS) -> Array:
+    """Sum of (..., y, x) over all neighbours."""
+    for _ in range(2):
+        total = layers.copy()
+        for shift in range(1, radius + 1):
+            total[..., shift:] += layers[..., :-shift]
+            total[..., :-shift] += layers[..., shift:]
+        layers = total.swapaxes(-1, -2)
+    return layers
+
+
 def box_mean(values: Array, weights: Floats) -> Array:
     """Weighted mean of (..., y, x) over all neighbours, and 0 where none has weight."""
-
-    def box_sum(layers: Array) -> Array:
-        for _ in range(2):
-            total = layers.copy()
-            for shift in range(1, RADIUS + 1):
-                total[..., shift:] += layers[..., :-shift]
-                total[..., :-shift] += layers[..., shift:]
-            layers = total.swapaxes(-1, -2)
-        return layers
-
     return ratio(box_sum(values * weights), box_sum(weights), 0)
 
 

@@ -6,12 +6,13 @@ A processor's coherence cannot do this: after a filter, it is high over open wat
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
-from ..closure.cycles import MAX_SLIPS_PER_LOOP, SLIP
+from ..closure.cycles import MAX_SLIPS_PER_LOOP
+from ..closure.loop_sums import LoopSums
 from ..closure.loops import Loops
-from ..core.arrays import Bools, Floats, Ints, ratio, valid_mean, zero_filled
+from ..core.arrays import Bools, Floats, Ints, ratio
 from ..core.network import Network
+from ..core.pooling import box_sum
 
 # The mean cosine between successive loops: 0 for noise, and this for a scatter of 1.2 rad a loop.
 MIN_STEADINESS = 0.25
@@ -31,12 +32,12 @@ def is_coherent(closure: Floats) -> Bools:
     One that might have passed by chance needs its neighbours within `MARGIN` to pass too. One with
     too few loops to tell passes.
     """
-    cosines = np.cos(np.diff(closure, axis=0))
-    own, steps = valid_mean(cosines), (~np.isnan(cosines)).sum(0)
-    total, count = (
-        ndimage.convolve(values, np.ones((2 * MARGIN + 1,) * 2), mode="constant")
-        for values in (zero_filled(own), (steps > 0).astype(np.float32))
-    )
+    return _is_steady(LoopSums.of(closure))
+
+
+def _is_steady(sums: LoopSums) -> Bools:
+    own, steps = ratio(sums.steadiness, sums.steps), sums.steps
+    total, count = box_sum(np.array([np.nan_to_num(own), steps > 0]), MARGIN)
     chance = SIGMAS / np.sqrt(2 * np.maximum(steps, 1))
     alone = ratio(total, count) < MIN_STEADINESS
     return ~(own < MIN_STEADINESS + chance * alone)
@@ -58,7 +59,6 @@ class ShortLoops:
 
         Where loops are few, a single one that is a cycle open is too many.
         """
-        closure = self._loops.closure(phase, self._pairs)
-        coherent, loops = is_coherent(closure), (~np.isnan(closure)).sum(0)
-        closed = (np.abs(closure) > SLIP).sum(0) <= MAX_SLIPS_PER_LOOP * loops
-        return coherent, coherent & closed & (loops > 0)
+        sums = LoopSums.around(self._loops, phase, self._pairs)
+        coherent, closed = _is_steady(sums), sums.slips <= MAX_SLIPS_PER_LOOP * sums.loops
+        return coherent, coherent & closed & (sums.loops > 0)

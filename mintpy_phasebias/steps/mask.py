@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..closure.loop_sums import LoopSums
 from ..closure.loops import Loops
 from ..closure.sequential import bias_proxy, long_loops, unbiased_mask
 from ..core.boxes import Box
@@ -20,7 +21,7 @@ class Mask(Product):
         options, nl = project.options, project.nl[0]
         self._loops, self._pairs = Loops(project.network), long_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
-        self.depth = 6 * len(self._pairs)
+        self.depth = project.network.num_dates
         record = step_record(
             project, "mask", {"nl": nl, "num_sigma": self._num_sigma, "eps": self._eps}
         )
@@ -37,9 +38,9 @@ class Mask(Product):
         self.outputs = [] if current else outputs
 
     def __call__(self, window: Window, box: Box) -> Values:
-        closure = box.cut(self._loops.closure(window.phase, self._pairs), window.box)
-        tau = bias_proxy(closure)
-        mask = unbiased_mask(tau, (~np.isnan(closure)).sum(0), self._num_sigma, self._eps)
+        sums = LoopSums.around(self._loops, window.phase, self._pairs)
+        tau, count = box.cut(bias_proxy(sums), window.box), box.cut(sums.loops, window.box)
+        mask = unbiased_mask(tau, count, self._num_sigma, self._eps)
         return {
             (names.MASK, "mask"): mask,
             (names.TAU, "amplitude"): np.abs(tau),

@@ -20,7 +20,8 @@ from helpers import (
     velocity_error,
 )
 
-from mintpy_phasebias.closure.cycles import CycleRepair
+from mintpy_phasebias.closure.cycles import SLIP, CycleRepair
+from mintpy_phasebias.closure.loop_sums import LoopSums
 from mintpy_phasebias.closure.loops import Loops
 from mintpy_phasebias.closure.offsets import find_offsets
 from mintpy_phasebias.closure.sequential import choose_nl, cumulative_closure, level_loops
@@ -42,6 +43,19 @@ def test_a_hole_in_the_chain_is_bridged():
     phase[net.level == 4] -= 0.5
     phase[(net.first == 1) & (net.level == 1)] = np.nan
     assert Loops(net).closure(phase, level_loops(net, 4)) == pytest.approx(0.5, abs=1e-5)
+
+
+def test_loop_sums_equal_those_of_the_closure_phases():
+    random, net = np.random.default_rng(0), network(band(12, 1, 2, 5))
+    phase = random.normal(0, 3, (len(net), 3, 7)).astype("f4")
+    phase[random.random(phase.shape) < 0.1] = phase[:, 0, 0] = np.nan
+    pairs = np.flatnonzero(net.level == 5)
+    closure = Loops(net).closure(phase, pairs).astype(float)
+    steps = np.cos(np.diff(closure, axis=0))
+    terms = np.isfinite(closure), np.cos(closure), np.sin(closure), np.abs(closure) > SLIP
+    expected = [np.nansum(each, 0) for each in (*terms, np.isfinite(steps), steps)]
+    for found in (LoopSums.around(Loops(net), phase, pairs), LoopSums.of(closure)):
+        np.testing.assert_allclose(found, expected, atol=2e-5)
 
 
 def test_equation_25_by_hand():
