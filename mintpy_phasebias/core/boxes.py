@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ class Box(NamedTuple):
 
 
 def split(shape: Shape, pixels: int, chunk: Shape = (1, 1), margin: int = 0) -> list[Box]:
-    """Blocks of at most about `pixels` with their margins, on chunk borders where chunks fit."""
+    """Blocks of at most about `pixels` with their margins, which start on chunk borders."""
     side = max(math.isqrt(pixels) - 2 * margin, 1)
     rows = _step(
         shape[0],
@@ -73,10 +74,15 @@ def split(shape: Shape, pixels: int, chunk: Shape = (1, 1), margin: int = 0) -> 
     columns = _step(shape[1], pixels // (rows + 2 * margin) - 2 * margin, chunk[1])
     rows = _step(shape[0], pixels // (columns + 2 * margin) - 2 * margin, chunk[0], rows)
     return [
-        Box(y, min(y + rows, shape[0]), x, min(x + columns, shape[1]))
-        for y in range(0, shape[0], rows)
-        for x in range(0, shape[1], columns)
+        Box(top, bottom, left, right)
+        for top, bottom in _stretches(shape[0], rows, margin)
+        for left, right in _stretches(shape[1], columns, margin)
     ]
+
+
+def _stretches(size: int, step: int, margin: int) -> list[tuple[int, int]]:
+    """Each starts a margin after a step, so that it reads nothing of the chunks before."""
+    return list(pairwise([0, *range(step + margin, size, step), size]))
 
 
 def _step(size: int, most: int, chunk: int, least: int = 1) -> int:

@@ -58,9 +58,8 @@ def test_blocks_tile_any_scene_within_the_budget():
             covered[box.slices] += 1
             assert np.prod(box.grown(margin, shape).shape) <= pixels
         assert (covered == 1).all()
-    assert all(
-        box.top % 63 == box.left % 75 == 0 for box in split((1000, 1200), 50000, (63, 75), 2)
-    )
+    windows = [box.grown(2, (1000, 1200)) for box in split((1000, 1200), 50000, (63, 75), 2)]
+    assert all(box.top % 63 == box.left % 75 == 0 for box in windows)
 
 
 @pytest.mark.parametrize("flags", [["--num-worker", 3], SMALL_BLOCKS])
