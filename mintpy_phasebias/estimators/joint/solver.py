@@ -146,6 +146,9 @@ def solve(solver: Solver, room: Floats, rounds: int) -> Lanes:
         count += single(present)
         lacking += single(~present) * solver.influence[pair]
         values[pair] = misfit[pair] = where(present, residual[pair], 0) * (1 / solver.noise[pair])
+    rounds *= any_lane(count > 0)
+    if not rounds:
+        clear(robust, pairs)
     holed, count = (lacking > MAX_LACKING) & (count > 1), larger(count, 1)
 
     power = single(0)
