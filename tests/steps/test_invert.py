@@ -89,6 +89,15 @@ def test_water_and_pixels_without_coherence_are_skipped(folder):
     assert assert_equals_mintpy(folder, "--force", waterMaskFile="no")[12:].any()
 
 
+@pytest.mark.parametrize("start", ["$HOME", "~"])
+def test_the_template_names_a_water_mask_through_the_environment(folder, monkeypatch, start):
+    monkeypatch.setenv("HOME", str(folder))
+    mintpy(folder, "temporal_average", STACK, "-d", "coherence", "-o", "mean.h5")
+    mintpy(folder, "generate_mask", "mean.h5", "-m", -1, "-y", 0, 12, "-o", "land.h5")
+    counts = assert_equals_mintpy(folder, waterMaskFile=f"{start}/land.h5")
+    assert counts[:12].any() and not counts[12:].any()
+
+
 def test_flags_beat_the_template_and_mintpy_takes_the_files_for_current(folder):
     wanted = {"weightFunc": "fim", "maskDataset": "coherence", "maskThreshold": 0.25}
     flags = ["-w", "fim", "--mask-dset", "coherence", "--mask-thres", 0.25, "--min-norm-phase"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
@@ -68,9 +69,9 @@ def recipe_of(request: Namespace) -> Recipe:
 
 
 def template_keys(template: Path) -> dict[str, str]:
-    """The keys that bear on the inversion and are not at auto."""
+    """The keys that bear on the inversion and are not at auto, expanded as MintPy expands them."""
     found = {
-        key: value
+        key: os.path.expandvars(os.path.expanduser(value))
         for _, key, value in assignments(template)
         if value and (key.startswith(KEY) or key == UNWRAP_METHOD)
     }

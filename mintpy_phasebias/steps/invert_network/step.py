@@ -136,9 +136,7 @@ def _water_mask(stack: Path, options: Options, named: str | None) -> str | None:
     """The option's, or else the one that MintPy's app would find in the project folder."""
     if not options.water_mask and parsers.word(named or "") in parsers.NO:
         return None
-    path = Path(
-        options.water_mask or project_folder(stack) / Path(named or WATER_MASK).expanduser()
-    )
+    path = Path(options.water_mask or project_folder(stack) / (named or WATER_MASK))
     if path.is_file():
         return str(path)
     if options.water_mask or (named or WATER_MASK) != WATER_MASK:
