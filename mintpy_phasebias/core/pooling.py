@@ -9,10 +9,12 @@ import numpy as np
 
 from .arrays import Array, Floats, Ints, flat, ratio, valid_median, zero_filled
 from .compiling import kernel
-from .lane_algebra import clear
 from .lanes import LANES, contiguous, scratch, sheet, single, tile, where
 
 RADIUS = 2
+NEIGHBOURS = (2 * RADIUS + 1) ** 2
+# The weights of so many tiles stay in the fastest cache while all layers pass.
+TILES_AT_ONCE = 12
 Window = tuple[slice, slice]
 
 
@@ -38,7 +40,7 @@ def pool(values: Floats, guide: Floats, slack: Floats | None = None) -> tuple[Fl
     weights = weights.reshape(side**2, -1)
     down, across = np.indices((side, side), np.int64).reshape(2, -1) - RADIUS
     means = np.empty(flat(values).shape, np.float32)
-    room = scratch(1, len(values))
+    room = scratch(1, TILES_AT_ONCE * (NEIGHBOURS + 1))
     _average(contiguous(flat(values)), weights, down * present.shape[1] + across, room, means)
     count = ratio(weights.sum(0) ** 2, np.einsum("kp,kp->p", weights, weights), 0)
     return means.reshape(values.shape), count.reshape(present.shape)
@@ -47,21 +49,23 @@ def pool(values: Floats, guide: Floats, slack: Floats | None = None) -> tuple[Fl
 @kernel
 def _average(values: Floats, weights: Floats, offsets: Ints, room: Floats, means: Floats) -> None:
     """`weights` (neighbour, pixel) are of the pixels at `offsets`. NaN counts as 0."""
-    sums = sheet(room, 0)
-    for start in range(0, values.shape[1], LANES):
-        clear(sums, len(values))
-        total = single(0)
-        for neighbour in range(len(offsets)):
-            weight, theirs = (
-                tile(weights, start)[neighbour],
-                tile(values, start + offsets[neighbour]),
-            )
-            total += weight
-            for layer in range(len(values)):
-                value = theirs[layer]
-                sums[layer] += where((value == value) & (weight > 0), weight * value, 0)
+    own, pixels, run = sheet(room, 0), values.shape[1], TILES_AT_ONCE * LANES
+    for first in range(0, pixels, run):
+        tiles = range((min(run, pixels - first) + LANES - 1) // LANES)
+        for k in tiles:
+            total, row = single(0), k * (NEIGHBOURS + 1)
+            for neighbour in range(NEIGHBOURS):
+                own[row + neighbour] = weight = tile(weights, first + k * LANES)[neighbour]
+                total += weight
+            own[row + NEIGHBOURS] = total
         for layer in range(len(values)):
-            tile(means, start)[layer] = sums[layer] / total
+            for k in tiles:
+                total, row, start = single(0), k * (NEIGHBOURS + 1), first + k * LANES
+                for neighbour in range(NEIGHBOURS):
+                    weight = own[row + neighbour]
+                    value = tile(values, start + offsets[neighbour])[layer]
+                    total += where((value == value) & (weight > 0), weight * value, 0)
+                tile(means, start)[layer] = total / own[row + NEIGHBOURS]
 
 
 @dataclass(frozen=True)
