@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from mintpy_phasebias.core.compiling import OPTIONS
-from mintpy_phasebias.core.lane_algebra import multiply, packed
+from mintpy_phasebias.core.lane_algebra import ROWS_AT_ONCE, multiply, packed
 from mintpy_phasebias.core.lanes import (
     LANES,
     any_lane,
@@ -69,13 +69,13 @@ def test_a_tile_reads_zero_and_writes_nothing_beyond_its_row(kind):
 
 
 def test_a_packed_matrix_multiplies_like_the_plain_one():
-    random, room = np.random.default_rng(1), scratch(2, 8)
+    random, room = np.random.default_rng(1), scratch(2, 7 + ROWS_AT_ONCE)
     matrix, room[0, :5] = random.normal(size=(7, 5)), random.normal(size=(5, LANES))
     compiled(lambda m, room: multiply(m, sheet(room, 0), sheet(room, 1)))(packed(matrix), room)
     np.testing.assert_allclose(room[1, :7], matrix @ room[0, :5], atol=1e-5)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (7, 19)])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (13, 19)])
 def test_pooling_equals_a_loop_over_the_pixels(shape):
     random = np.random.default_rng(2)
     values, guide = random.normal(size=(3, *shape)), random.normal(0, 2, (2, *shape))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.compiling import kernel, step
-from ...core.lane_algebra import multiply, packed
+from ...core.lane_algebra import ROWS_AT_ONCE, multiply, packed
 from ...core.lanes import (
     LANES,
     Lanes,
@@ -140,7 +140,7 @@ class LocalBias:
             whitened = (self._whiten @ (logs + SLOW_DEPTH[0] * self._slow)).reshape(whitened.shape)
         rate: Floats = np.empty(evidence.rate.shape, np.float32)
         maps = np.empty((2, rate.shape[1]), np.float32)
-        room = scratch(CENTRE + 1, max(NUM_LAWS, 2 * len(self._slow)) + 1)
+        room = scratch(CENTRE + 1, max(NUM_LAWS, 2 * len(self._slow)) + ROWS_AT_ONCE)
         _average(
             self._laws,
             contiguous(self.shares),
