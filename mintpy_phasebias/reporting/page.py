@@ -104,7 +104,9 @@ def _webp(image: Image.Image) -> bytes:
     """Lossless where that is small enough, and otherwise as good as fits."""
     for quality in (None, 90, 70, 40, 10):
         buffer = io.BytesIO()
-        image.save(buffer, "WEBP", lossless=quality is None, quality=quality or 30, method=2)
+        # More effort would make a lossless map a fifth smaller, in seven times the time.
+        effort = 0 if quality is None else 2
+        image.save(buffer, "WEBP", lossless=quality is None, quality=quality or 50, method=effort)
         if buffer.tell() <= MAX_FIGURE_BYTES:
             break
     return buffer.getvalue()
