@@ -61,6 +61,7 @@ class Estimator(ABC):
     options: tuple[str, ...] = ()
     reads_companions = False
     reads_coherence = False
+    # Whether `error` is the same whichever pairs are kept.
     covers_dropped_pairs = False
     # What 'phasebias check' says of the method.
     with_long_pairs = without_long_pairs = "usable"

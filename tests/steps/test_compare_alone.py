@@ -19,6 +19,7 @@ from helpers import (
 )
 
 from mintpy_phasebias import Options, compare
+from mintpy_phasebias.estimators.joint import Joint
 
 LAND = SMALL.cover > 0
 
@@ -92,3 +93,12 @@ def test_incoherent_pixels_are_not_counted(bare):
     ashore = rms(difference[:, :18][LAND[:, :18]])
     assert result["incoherent_pixels"] == 24 * 14 and rms(difference) > 3 * ashore
     assert result["alone"]["widest"]["after"] == pytest.approx(ashore, abs=0.01)
+
+
+def test_a_network_that_may_see_all_pairs_needs_no_fit_of_its_own(finished, tmp_path, monkeypatch):
+    fit, fits = Joint.__init__, []
+    monkeypatch.setattr(Joint, "__init__", lambda *given: fits.append(len(given[1])) or fit(*given))
+    result, _ = compared(simulate(tmp_path, kept=(1, 2), dropped=(3, 10)), "--bw", 2, 3)
+    assert result["alone"]["corrected"] == ["bw2", "bw3"] and len(fits) == 2
+    expected = 1e3 * read(finished / "velocityBiasCorrected.h5", "velocity")
+    np.testing.assert_allclose(alone(tmp_path, "bw3"), expected, atol=0.02)

@@ -49,7 +49,8 @@ class Alone:
         fitted = {}
         for label in self.corrected:
             own = self._networks[label]
-            if (own | self._shared).all() and np.array_equal(own, main.estimator.network.kept):
+            alike = self._kind.covers_dropped_pairs or (own == main.estimator.network.kept).all()
+            if alike and (own | self._shared).all():
                 fitted[label] = main
                 continue
             sample = session.sample(self._kind)
