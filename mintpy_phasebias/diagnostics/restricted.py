@@ -36,6 +36,7 @@ class Restricted(Estimator):
             settings = replace(settings, nl=choose_nl(part)[0])
         self._shown, self._method = shown, kind(part, _select(sample, shown), settings)
         self.margin, self.reads_companions = self._method.margin, kind.reads_companions
+        self.depth = self._method.depth + (2 + 3 * self.reads_companions) * len(part) + len(network)
 
     def __call__(self, window: Observations) -> Estimate:
         estimate = self._method(_select(window, self._shown))

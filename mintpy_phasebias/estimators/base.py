@@ -69,6 +69,8 @@ class Estimator(ABC):
     def __init__(self, network: Network, sample: Observations, settings: Settings) -> None:
         self.network = network
         self.notes: list[str] = []
+        # The most float32 values per pixel that a call holds, its result included.
+        self.depth = int(1.3 * len(network)) + 8 * network.num_dates
 
     @abstractmethod
     def __call__(self, window: Observations) -> Estimate: ...

@@ -62,10 +62,13 @@ class Pass:
             for key, values in product(window, box).items()
         }
 
+    @property
+    def pixel_bytes(self) -> int:
+        return self.source.pixel_bytes + 4 * sum(product.depth for product in self.products)
+
     def plan(self, options: Options) -> Plan:
         stack = self.source.stack
-        pixel_bytes = self.source.pixel_bytes + 4 * sum(product.depth for product in self.products)
-        return plan_blocks(options, stack.shape, pixel_bytes, stack.chunk, self.margin)
+        return plan_blocks(options, stack.shape, self.pixel_bytes, stack.chunk, self.margin)
 
 
 def is_current(folder: Path, names: Sequence[str], record: hdf5.Attrs, options: Options) -> bool:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import tracemalloc
 from contextlib import ExitStack, suppress
 
 import numpy as np
@@ -18,6 +19,7 @@ from helpers import BIAS, CORRECTED, assert_same_files, invert, phasebias, refus
 from mintpy_phasebias import Options
 from mintpy_phasebias.core.boxes import split
 from mintpy_phasebias.engine import cluster, driver, progress
+from mintpy_phasebias.project.products import Pass
 from mintpy_phasebias.simulate.scene import Scene
 
 SMALL_BLOCKS = ["--ram", "1e-5"]
@@ -34,6 +36,23 @@ def wide(tmp_path_factory):
     invert(folder, "-w", "no")
     phasebias("run", folder, "-o", folder / "expected", "--num-worker", 1)
     return folder
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_a_block_needs_no_more_memory_than_was_planned(wide, tmp_path, monkeypatch, command):
+    block, shares = Pass.__call__, []
+
+    def measured(task, box):
+        block(task, box)  # so that compiling is not counted
+        tracemalloc.start()
+        values = block(task, box)
+        shares.append(tracemalloc.get_traced_memory()[1] / np.prod(box.shape) / task.pixel_bytes)
+        tracemalloc.stop()
+        return values
+
+    monkeypatch.setattr(Pass, "__call__", measured)
+    phasebias(command, wide, "-o", tmp_path, "--num-worker", 1)
+    assert len(shares) == 1 and 0.4 < shares[0] < 1
 
 
 def finished_blocks(folder):

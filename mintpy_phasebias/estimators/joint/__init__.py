@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -42,6 +44,8 @@ class Joint(Estimator):
         super().__init__(network, sample, settings)
         processing = settings.processing or find_processing(network, sample, settings.looks)
         self._plain, self._cells = Inversion(network), Cells.of(network)
+        cells = math.prod(self._cells.shape)
+        self.depth = max(10 * cells, len(network) + 3 * cells) + 2 * network.num_dates + 64
         self._anchor = slips_at_reference(network, sample)
         phase, coherence = flat(sample.phase), flat(sample.coherence)
         land = np.flatnonzero(~np.isnan(phase).all(0))

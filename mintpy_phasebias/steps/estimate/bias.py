@@ -99,7 +99,7 @@ class BiasEstimate(Product):
         self.margin = max(estimator.margin, ShortLoops.margin)
         self.reads_companions = estimator.reads_companions
         self.reads_coherence = estimator.reads_coherence or project.recipe.needs_coherence
-        self.depth = int(1.3 * len(project.network)) + 12 * project.network.num_dates
+        self.depth = estimator.depth + 4 * project.network.num_dates
 
         self._inverted_from = project.inversion_reference
         self._pixel = reference_of(series) or project.inversion_reference
