@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..closure.sequential import interval_rates, level_loops, long_loops, mean_rate
-from ..core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio, valid_mean, zero_filled
+from ..core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio, valid_mean
 from ..core.dates import parse_date
-from ..core.network import Network, group_sums
+from ..core.network import Network
 
 Row = dict[str, Any]
 CUMULATIVE_DAYS = 360
@@ -25,14 +25,6 @@ def moment_sums(variables: Floats, group: Ints, count: int) -> Floats:
     complete = np.isfinite(full).all(0)
     parts = (full[:, complete & (group == k)] for k in range(count))
     return np.array([part @ part.T for part in parts])
-
-
-def layer_sums(values: Floats, group: Ints, count: int) -> Floats:
-    """Sum and number of the (layer, pixel) values that exist, (group, 2, layer)."""
-    adder = group_sums(group, count)
-    return np.stack(
-        [adder @ zero_filled(values).T, adder @ (~np.isnan(values)).T.astype(np.float32)], axis=1
-    ).astype(float)
 
 
 def plain(value: float | np.floating[Any] | Floats) -> float | None:

@@ -7,6 +7,7 @@ import sys
 import numba
 import numpy as np
 import pytest
+from helpers import band, network
 
 from mintpy_phasebias.core.compiling import OPTIONS
 from mintpy_phasebias.core.lane_algebra import ROWS_AT_ONCE, multiply, packed
@@ -29,6 +30,7 @@ from mintpy_phasebias.core.lanes import (
     where,
 )
 from mintpy_phasebias.core.pooling import pool
+from mintpy_phasebias.diagnostics.misfit_sums import misfit_sums
 
 compiled = numba.njit(**OPTIONS)
 
@@ -122,3 +124,15 @@ def test_a_kernel_runs_where_nothing_can_be_cached():
 
 def test_a_disabled_compiler_is_named():
     assert "InputError: NUMBA_DISABLE_JIT" in pool_in_new_process(NUMBA_DISABLE_JIT="1").stderr
+
+
+def test_misfit_sums_equal_those_of_a_cube():
+    random, net = np.random.default_rng(3), network(band(6, 1, 2))
+    phase, series = random.normal(size=(len(net), 40)), random.normal(size=(6, 40))
+    phase[random.random(phase.shape) < 0.2] = series[2, ::3] = np.nan
+    group, misfit = random.choice([-1, 0, 0, 2], 40), phase - net.difference(series)
+    expected = [
+        [np.nansum(part, 1), np.isfinite(part).sum(1)]
+        for part in (misfit[:, group == k] for k in range(3))
+    ]
+    np.testing.assert_allclose(misfit_sums(net, phase, series, group, 3), expected, atol=1e-5)

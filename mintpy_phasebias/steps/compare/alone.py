@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...core.arrays import Bools
 from ...diagnostics.class_statistics import Row
 from ...diagnostics.holdout import CANNOT_TELL

@@ -14,12 +14,13 @@ from ...core.boxes import Box, Shape
 from ...core.dates import rate_weights
 from ...core.mintpy_inversion import UserInversion
 from ...core.network import Network
-from ...diagnostics.class_statistics import layer_sums, moment_sums
+from ...diagnostics.class_statistics import moment_sums
 from ...diagnostics.coherent import ShortLoops
+from ...diagnostics.misfit_sums import misfit_sums
 from ...estimators.base import Estimator
 from ...io import names
 from ...io.rasters import Raster, Series
-from ...project.products import SUMS, Product, Values, inner
+from ...project.products import SUMS, Product, Values
 from ...project.source import Window
 from ..estimate.bias import has_data
 from .references import Reference
@@ -67,7 +68,11 @@ class Comparison(Product):
         self.margin = max(ShortLoops.margin, *(estimator.margin for estimator in estimators))
         self.reads_coherence = True
         self.reads_companions = any(estimator.reads_companions for estimator in estimators)
-        self.depth = 9 * len(self.network) + 12 * self.network.num_dates
+        self.depth = max(estimator.depth for estimator in estimators) + 4 * self.network.num_dates
+        self._rates = {
+            label: rate_weights(inversion.network.dates)
+            for label, inversion in self.inversions.items()
+        }
         self._loops, self._short_loops = Loops(self.network), ShortLoops(self.network)
         while math.prod(self.grid) > MAX_CELLS:
             self.cell = 2 * self.cell[0], 2 * self.cell[1]
@@ -83,35 +88,30 @@ class Comparison(Product):
         ] + [*self.methods, *(f"alone {label}" for label in self.alone)]
 
     def __call__(self, window: Window, box: Box) -> Values:
-        usable = inner(window.usable, window, box) & has_data(flat(self.series.read(box)))
-        coherence = inner(window.observations.coherence, window, box)
-        phase = inner(window.phase, window, box)
+        usable = flat(window.usable) & has_data(flat(self.series.read(window.box)))
+        phase, coherence = flat(window.phase), flat(window.observations.coherence)
         phase_at_reference = self.phase_at_reference - self.offsets
         values: dict[tuple[str, str], Floats] = {}
-        variables = []
+        variables: list[Floats] = []
 
         def error_of(fitted: Fitted) -> tuple[Floats, Floats, Bools]:
             estimate = fitted.estimator(window.observations)
-            estimated = box.cut(estimate.estimated, window.box).ravel()
-            return inner(estimate.error, window, box), fitted.error_at_reference, estimated
+            return flat(estimate.error), fitted.error_at_reference, estimate.estimated.ravel()
 
         def invert(label: str, pairs: Floats, reference: Floats, counts: Bools | bool) -> Floats:
             series, inverted = self.inversions[label](pairs, reference, usable, coherence)
             return np.where(inverted, series * counts * self.scale, np.nan)
 
-        def rate(label: str, series: Floats) -> Floats:
-            return rate_weights(self.inversions[label].network.dates) @ series
-
         def corrected_by(fitted: Fitted, label: str) -> Floats:
             if fitted is self.main:
                 return values[velocity_file(KINDS[2], label), "velocity"]
             before = values[velocity_file(KINDS[0], label), "velocity"]
-            return before - rate(label, invert(label, *error_of(fitted)))
+            return before - self._rates[label] @ invert(label, *error_of(fitted))
 
         error = error_of(self.main)
         for label in self.inversions:
             series, bias = invert(label, phase, phase_at_reference, True), invert(label, *error)
-            before, removed = rate(label, series), rate(label, bias)
+            before, removed = self._rates[label] @ series, self._rates[label] @ bias
             variables += [before, before - removed]
             for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):
                 values[velocity_file(kind, label), "velocity"] = velocity
@@ -125,22 +125,20 @@ class Comparison(Product):
             variables.append(corrected_by(fitted, label))
             values[velocity_file(names.ALONE, label), "velocity"] = variables[-1]
 
-        maps = {key: np.nan_to_num(velocity).reshape(box.shape) for key, velocity in values.items()}
-        coherent = box.cut(self._short_loops(window.phase)[0], window.box)
+        maps = {
+            key: box.cut(np.nan_to_num(velocity).reshape(window.box.shape), window.box)
+            for key, velocity in values.items()
+        }
+        inside = np.zeros(window.box.shape, bool)
+        box.cut(inside, window.box)[:] = True
+        noise = (inside & ~self._short_loops(window.phase)[0]).ravel() & np.isfinite(original)
         # NaN keeps a pixel out of the statistics.
-        noise = ~coherent.ravel() & np.isfinite(original)
-        blank = np.where(noise, np.nan, 0).astype(np.float32)
-        sums = self._sums(
-            box,
-            1e3 * np.array(variables) + blank,
-            (phase - phase_at_reference[:, None]) * self.scale + blank,
-            corrected + blank,
-            self._loops.closure(box.cut(window.phase, window.box)),
-        )
+        blank = np.where(inside.ravel() & ~noise, 0, np.nan).astype(np.float32)
+        sums = self._sums(window.box, 1e3 * np.array(variables) + blank, phase, corrected + blank)
         return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
 
     def _sums(
-        self, box: Box, variables: Floats, metres: Floats, corrected: Floats, closure: Floats
+        self, box: Box, variables: Floats, phase: Floats, corrected: Floats
     ) -> dict[tuple[str, str], Floats]:
         group, count = np.zeros(variables.shape[1], int), len(self.classes) + 1
         if self.cover is not None:
@@ -165,11 +163,18 @@ class Comparison(Product):
                 )
             sums["reference"] = moment_sums(np.vstack([variables, 1e3 * velocity]), group, count)
             sums["cells"] = self._cell_sums(box, variables - 1e3 * velocity, group)
-        sums["errors"] = layer_sums(1e3 * (metres - self.network.difference(truth)), group, count)
-        sums["closures"] = layer_sums(
-            np.where(np.isnan(corrected[0]), np.nan, flat(closure)), group, count
-        )
+        group[np.isnan(corrected[0])] = -1
+        sums["errors"] = self._error_sums(phase, truth, group, count)
+        sums["closures"] = misfit_sums(self.network, phase, self._loops.series(phase), group, count)
+        sums["closures"][:, 0] *= -1
         return {(SUMS, name): values for name, values in sums.items()}
+
+    def _error_sums(self, phase: Floats, truth: Floats, group: Ints, count: int) -> Floats:
+        """Of each referenced pair less the `truth`, in millimetres."""
+        sums = misfit_sums(self.network, phase, truth / self.scale, group, count)
+        sums[:, 0] -= sums[:, 1] * (self.phase_at_reference - self.offsets)
+        sums[:, 0] *= 1e3 * self.scale
+        return np.where(np.isnan(sums[:, :1]), 0, sums)
 
     def _cell_sums(self, box: Box, differences: Floats, group: Ints) -> Floats:
         """Rows of class, cell, pixels and summed differences: only the cells that the box meets."""
