@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 from scipy import linalg, sparse
@@ -135,7 +136,7 @@ def fit_model(terms: Terms, residual: Floats) -> ErrorModel:
     Every step scales a variance by how much of its term the data show, over how much they should.
     """
     network, pixels = terms.network, max(residual.shape[1], 1)
-    residual = _of_like_power(residual)
+    residual = _of_like_power(residual).astype(float)
     factors, penalty = _noise_factors(network)
     level = max(float((residual**2).sum()) / pixels / len(network), MIN_NOISE**2)
     logs = np.zeros(factors.shape[1])
@@ -144,10 +145,11 @@ def fit_model(terms: Terms, residual: Floats) -> ErrorModel:
     )
     for _ in range(FIT_STEPS):
         design, posterior, precision = model.design, model.posterior, model.precision
-        whitened = residual / model.noise[:, None]
-        unknowns = posterior @ (design.T @ whitened)
+        unknowns = posterior @ (design.multiply(1 / model.noise[:, None]).T.tocsr() @ residual)
+        misfit = terms.design @ unknowns
+        misfit -= residual
 
-        shown = ((whitened - design @ unknowns) ** 2).sum(1) / pixels
+        shown = np.einsum("kp,kp->k", misfit, misfit) / model.noise**2 / pixels
         expected = np.maximum(1 - _row_forms(design, posterior), 0)
         weight = INDEPENDENT_PIXELS / 2
         normal = weight * (factors.T.multiply(np.maximum(shown, expected)) @ factors).toarray()
@@ -156,12 +158,14 @@ def fit_model(terms: Terms, residual: Floats) -> ErrorModel:
         )
 
         variances = model.variances.copy()
-        for k, (part, shape) in enumerate(terms.shapes):
+        for part, members in groupby(enumerate(terms.shapes), lambda member: member[1][0]):
             inverse = precision[part, part]
-            form = inverse @ shape @ inverse * variances[k]
-            seen = np.vdot(unknowns[part], form @ unknowns[part]) / pixels
-            due = np.vdot(inverse, shape) * variances[k] - np.vdot(form, posterior[part, part])
-            variances[k] *= (seen + HOLD) / (max(due, 0) + HOLD)
+            pulled = inverse @ unknowns[part]
+            found = pulled @ pulled.T / pixels
+            owed = inverse - inverse @ posterior[part, part] @ inverse
+            for k, (_, shape) in members:
+                seen, due = (variances[k] * np.vdot(shape, each) for each in (found, owed))
+                variances[k] *= (seen + HOLD) / (max(due, 0) + HOLD)
         noise = np.sqrt(level * np.exp(factors @ logs))
         model = ErrorModel(terms, noise, variances.clip(level / MAX_RATIO, level * MAX_RATIO))
     return model
@@ -194,4 +198,6 @@ def _row_forms(design: sparse.csr_array, matrix: Floats) -> Floats:
 
 
 def _inverse(matrix: Floats) -> Floats:
-    return linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), np.eye(len(matrix)))
+    factor = linalg.cholesky(matrix, check_finite=False)
+    upper: Floats = linalg.lapack.dpotri(factor, overwrite_c=True)[0]
+    return upper + np.triu(upper, 1).T
