@@ -14,11 +14,16 @@ from ..core.observations import Observations
 FADED = 0.1
 # The bias of vegetation has usually faded by this many days.
 FADED_DAYS = 120
+# What a method took long to learn, in a form that JSON keeps exactly.
+Fit = dict[str, list[float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """Resolved options. Without `processing`, a method that needs it tells it from the sample."""
+    """Resolved options. Without `processing`, a method that needs it tells it from the sample.
+
+    `fitted` is that of an earlier instance with the same inputs, and spares the method its fit.
+    """
 
     nl: int
     looks: float
@@ -26,6 +31,7 @@ class Settings:
     coefficients: tuple[float, ...] = ()
     window_days: float = 120.0
     processing: Processing | None = None
+    fitted: Fit | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +75,7 @@ class Estimator(ABC):
     def __init__(self, network: Network, sample: Observations, settings: Settings) -> None:
         self.network = network
         self.notes: list[str] = []
+        self.fitted: Fit | None = None
         # The most float32 values per pixel that a call holds, its result included.
         self.depth = int(1.3 * len(network)) + 8 * network.num_dates
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,7 +20,7 @@ from ..diagnostics.holdout import HiddenPairs, Holdout, Residuals
 from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
-from ..io import hdf5, provenance
+from ..io import hdf5, names, provenance
 from ..io.staging import Output, Staging
 from .excluded import warn_of_bad_pairs
 from .inputs import Project
@@ -28,7 +28,6 @@ from .products import Pass, Product, Tally, write_blocks
 from .records import step_record
 from .source import PATCH_GAP, PATCH_SIDE, Source
 
-T = TypeVar("T")
 OFFSET_SAMPLE_PIXELS = 3000
 # Thirty patches, with the gaps between them.
 SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)
@@ -56,22 +55,14 @@ def sampled_processing(project: Project, offsets: Offsets, sample: Observations)
 class Session:
     """Everything here is computed when first needed, so a run that is up to date reads no cube.
 
-    Sessions that are given one `learnt` dictionary fit a method once for the same inputs.
+    The fit and the self-check of an estimate in the folder are taken over, if its inputs are ours.
     """
 
-    def __init__(self, project: Project, learnt: dict[str, Any] | None = None) -> None:
+    def __init__(self, project: Project) -> None:
         self.project, self.options = project, project.options
         self.closures: tuple[Path, Ints] | None = None
-        self._learnt = {} if learnt is None else learnt
+        self._fits: dict[str, Estimator] = {}
         self._sample: tuple[tuple[int, bool], Observations] | None = None
-
-    def _once(self, what: str, method: str, compute: Callable[[], T], *more: Any) -> T:
-        record = step_record(self.project, what, self.resolved(method), *more)
-        key = record[provenance.FINGERPRINT]
-        if key not in self._learnt:
-            with threadpool_limits(1):  # on matrices this small, BLAS threads only wait
-                self._learnt[key] = compute()
-        return self._learnt[key]
 
     @cached_property
     def method(self) -> str:
@@ -88,7 +79,7 @@ class Session:
     def resolved(self, method: str | None = None) -> dict[str, Any]:
         """The options that decide a method's estimate, with `auto` filled in."""
         method = method or self.method
-        names = [
+        deciding = [
             "bw",
             "num_sigma",
             "unwrap",
@@ -100,7 +91,7 @@ class Session:
             *method_class(method).options,
         ]
         given = self.options.as_json()
-        return {"method": method, "nl": self.project.nl[0]} | {name: given[name] for name in names}
+        return {"method": method, "nl": self.project.nl[0]} | {key: given[key] for key in deciding}
 
     def estimate_record(self, step: str, *inputs: Any) -> hdf5.Attrs:
         return step_record(self.project, step, self.resolved(), *inputs)
@@ -183,16 +174,29 @@ class Session:
                 f"--method {method} needs {lacking}, which {project.stack.path} does not"
                 " have. See 'phasebias check' for the methods that suit it."
             )
-        estimator = self._once(
-            "fit", method, lambda: kind(network, self.sample(kind), self.settings), network.kept
-        )
-        for note in estimator.notes:
-            project.messages.note(f"{method}: {note}")
-        return estimator
+        key = self.fit_key(method, network.kept)
+        if key not in self._fits:
+            fitted = self.earlier_summary(key).get("fitted")
+            with threadpool_limits(1):  # on matrices this small, BLAS threads only wait
+                sample, settings = self.sample(kind), replace(self.settings, fitted=fitted)
+                self._fits[key] = kind(network, sample, settings)
+            for note in self._fits[key].notes:
+                project.messages.note(f"{method}: {note}")
+        return self._fits[key]
+
+    def fit_key(self, method: str, kept: Bools) -> str:
+        """Changes with whatever decides the fit."""
+        return step_record(self.project, "fit", self.resolved(method), kept)[provenance.FINGERPRINT]
+
+    def earlier_summary(self, fit_key: str) -> dict[str, Any]:
+        """That of the folder's estimate if it had this fit, and else empty."""
+        summary = provenance.read_json(self.project.folder / names.SUMMARY) or {}
+        return summary if summary.get("fit_key") == fit_key and not self.options.force else {}
 
     def self_check(self, method: str) -> Holdout | None:
         """Every method is judged on the same pairs and pixels."""
-        return self._once("self-check", method, lambda: self._judge(self.fit(method)))
+        with threadpool_limits(1):
+            return self._judge(self.fit(method))
 
     def _judge(self, estimator: Estimator) -> Holdout | None:
         hidden, inversion = HiddenPairs(estimator.network), self.project.inversion()

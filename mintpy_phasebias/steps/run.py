@@ -6,7 +6,6 @@ import logging
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..io import names
 from ..io.folder import locked
@@ -18,7 +17,7 @@ from ..project.session import Session
 from .closure import Closure, unwrap_closures
 from .correct import correct, estimated_options
 from .estimate.bias import BiasEstimate, estimate_record
-from .estimate.summary import write_summary
+from .estimate.summary import self_check, write_summary
 from .ifgrams import CorrectedStack
 from .invert import ensure_series
 from .mask import Mask
@@ -27,7 +26,7 @@ from .results import name_results
 log = logging.getLogger(__name__)
 
 
-def open_session(project: Project, learnt: dict[str, Any] | None = None) -> Session:
+def open_session(project: Project) -> Session:
     """Form the long pairs if there are SLCs, and check that there are loops."""
     if project.options.slc_dir:
         from .long_pairs import form_long_pairs
@@ -46,27 +45,21 @@ def open_session(project: Project, learnt: dict[str, Any] | None = None) -> Sess
         nl,
         reason,
     )
-    return Session(project, learnt)
+    return Session(project)
 
 
-def run_steps(
-    project: Project,
-    steps: Collection[str],
-    *,
-    in_app: bool = False,
-    learnt: dict[str, Any] | None = None,
-) -> None:
+def run_steps(project: Project, steps: Collection[str], *, in_app: bool = False) -> None:
     """The app goes on from the corrected series, and so names its own results."""
     with locked(project.folder):
         ifgrams = ["ifgrams"] if project.options.ifgrams and "correct" in steps else []
         if in_one_pass := [step for step in steps if step != "correct"]:
-            _run_pass(open_session(project, learnt), in_one_pass + ifgrams)
+            _run_pass(open_session(project), in_one_pass + ifgrams)
         if "correct" in steps:
             series = ensure_series(project)
             correct(project, series)
             if ifgrams and not in_one_pass:
                 options = replace(project.options, **estimated_options(project))
-                _run_pass(open_session(Project(project.stack.path, options), learnt), ifgrams)
+                _run_pass(open_session(Project(project.stack.path, options)), ifgrams)
             if not in_app:
                 name_results(project.folder, series.path)
 
@@ -108,13 +101,10 @@ def _fitted_products(
     products: list[Product] = [CorrectedStack(session, estimator)] if ifgrams else []
     if series is None:
         return products, Staging.publish
-    estimate, holdout = (
-        BiasEstimate(session, series, estimator),
-        session.self_check(session.method),
-    )
+    estimate, check = BiasEstimate(session, series, estimator), self_check(session, session.method)
 
     def finish(staging: Staging) -> None:
-        write_summary(session, staging, estimate, holdout)
+        write_summary(session, staging, estimate, check)
         staging.publish()
 
     return [*products, estimate], finish

@@ -50,7 +50,6 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         self.folder, self._overrides = Path(self.workDir), overrides
         self.stack = self.folder / "inputs" / STACK_NAMES[0]
         self._custom, self.options = custom_template, Options()
-        self._learnt: dict[str, Any] = {}
 
     def open(self, *, write_keys: bool = False) -> None:
         config, custom = self.folder / CONFIG, self._custom
@@ -125,7 +124,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def _after_inversion(self, step: str) -> None:
         project = Project(self.stack, self._with_series())
-        run_steps(project, [step], in_app=True, learnt=self._learnt)
+        run_steps(project, [step], in_app=True)
 
     def name_results(self) -> None:
         series = self.get_timeseries_filename(self.template, self.workDir)["velocity"]["input"]
@@ -143,13 +142,8 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         from ..reporting.terminal import comparison_text
         from ..steps.compare.step import compare_bandwidths
 
-        print(
-            comparison_text(
-                compare_bandwidths(
-                    self.stack, self._with_series(), follow_estimate=False, learnt=self._learnt
-                )
-            )
-        )
+        result = compare_bandwidths(self.stack, self._with_series(), follow_estimate=False)
+        print(comparison_text(result))
 
     def _before_inversion(self, step: str) -> None:
         """Any timeseries.h5 may be outdated here, so the template says how the pairs are read."""

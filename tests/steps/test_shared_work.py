@@ -3,11 +3,11 @@
 import json
 
 import pytest
-from helpers import SMALL, assert_same_files, phasebias
+from helpers import SMALL, STACK, assert_same_files, invert, mintpy, phasebias
 from PIL import Image
 
 from mintpy_phasebias.diagnostics.holdout import HiddenPairs
-from mintpy_phasebias.estimators.joint import Joint
+from mintpy_phasebias.estimators import joint
 from mintpy_phasebias.reporting import page
 from mintpy_phasebias.steps.compare.velocities import Comparison
 from mintpy_phasebias.steps.report import CAPTIONS
@@ -38,25 +38,61 @@ def comparison(folder):
     return json.loads((folder / "compare.json").read_text())
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_app_fits_and_checks_its_method_once(project, monkeypatch):
-    def counted(owner, name):
-        function, calls = getattr(owner, name), []
-        monkeypatch.setattr(owner, name, lambda *given: calls.append(given) or function(*given))
-        return calls
+@pytest.fixture
+def work(monkeypatch):
+    """How often the model of all pairs was fitted, and how often a method was checked."""
+    fit, judge, done = joint.fit_model, HiddenPairs.judge, []
 
-    fits, checks = counted(Joint, "__init__"), counted(HiddenPairs, "judge")
+    def counted_fit(terms, residual):
+        done.extend(["fit"] * (3 in terms.network.level))
+        return fit(terms, residual)
+
+    monkeypatch.setattr(joint, "fit_model", counted_fit)
+    monkeypatch.setattr(HiddenPairs, "judge", lambda *given: done.append("check") or judge(*given))
+    return done
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_app_fits_and_checks_its_method_once(project, work):
     (project / "Site.txt").write_text(
         "mintpy.troposphericDelay.method = no\nmintpy.topographicResidual = no\nmintpy.plot = no\n"
         f"mintpy.reference.date = {SMALL.dates[3]}\nmintpy.phaseBias.compareBw = 2 3\n"
     )
     steps = ["--start", "estimate_bias", "--end", "compare_bandwidth"]
     phasebias("app", project / "Site.txt", "--dir", project, *steps)
-    whole = [given for given in fits if len(given[1]) == len(fits[0][1])]
-    assert len(whole) == len(checks) == 1
+    assert work == ["fit", "check"]
     phasebias("compare", project, "--bw", 2, 3, "-o", project / "apart")
     assert_same_files(project / "compare", project / "apart/compare")
     assert comparison(project)["held_out"] == comparison(project / "apart")["held_out"]
+
+
+def test_later_commands_take_over_the_fit_of_the_estimate(project, work):
+    phasebias("run", project)
+    phasebias("compare", project, "--bw", 2, 3)
+    phasebias("correct", project, "--ifgrams")
+    assert work == ["fit", "check"]
+    shared = comparison(project)
+    phasebias("compare", project, "--bw", 2, 3, "--force")
+    assert work == ["fit", "check"] * 2 and comparison(project) == shared
+
+
+def test_a_fit_of_other_inputs_or_options_is_not_taken_over(project, work):
+    phasebias("run", project)
+    phasebias("compare", project, "--bw", 2, 3, "--filtered", "yes")
+    mintpy(project, "reference_point", STACK, "-y", 12, "-x", 20)
+    invert(project)
+    phasebias("compare", project, "--bw", 2, 3)
+    assert work == ["fit", "check"] * 3
+
+
+@pytest.mark.parametrize("damage", [{"noise": [1.0]}, {"variances": [0.0] * 6}, {"noise": "x"}])
+def test_a_damaged_fit_is_redone(project, work, damage):
+    phasebias("run", project)
+    summary = json.loads((project / "phaseBias.json").read_text())
+    summary["fitted"] |= damage
+    (project / "phaseBias.json").write_text(json.dumps(summary))
+    phasebias("compare", project, "--bw", 2, 3)
+    assert work == ["fit", "check", "fit"]
 
 
 def test_the_report_draws_only_the_figures_that_compare_has_not(project, monkeypatch):

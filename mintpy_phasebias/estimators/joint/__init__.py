@@ -18,7 +18,7 @@ from ...core.pooling import RADIUS
 from ..base import Estimate, Estimator, Settings
 from .cells import Cells
 from .local_bias import LocalBias
-from .model import Terms, fit_model
+from .model import ErrorModel, Terms, fit_model
 from .neighbours import Neighbours
 from .pair_weights import pair_scales
 from .passes import Pixels, first_pass, last_pass
@@ -53,10 +53,10 @@ class Joint(Estimator):
         some = _spread_over(land, MODEL_PIXELS)
         values = phase.take(some, 1) - self._anchor[:, None]
         self._scales = pair_scales(coherence.take(some, 1), ~np.isnan(values))
-        residual = values - network.difference(self._plain(values))
+        terms, residual = Terms.of(network), values - network.difference(self._plain(values))
         with threadpool_limits(1):  # the thread pools of NumPy and SciPy would wait for each other
-            self.model = fit_model(Terms.of(network), residual)
-        self._first = Solver.of(self.model)
+            self.model = ErrorModel.restored(terms, settings.fitted) or fit_model(terms, residual)
+        self._first, self.fitted = Solver.of(self.model), self.model.as_fit()
 
         self._physical = processing.coherence_is_physical
         summary = first_pass(self._first, self._cells, self._pixels(sample), self._physical)

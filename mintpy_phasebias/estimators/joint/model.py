@@ -17,6 +17,7 @@ from scipy import linalg, sparse
 
 from ...core.arrays import Floats, batches, valid_mean, wrap, zero_filled
 from ...core.network import Network
+from ..base import Fit
 from . import laws
 from .seasons import season_centres, season_shares
 
@@ -42,6 +43,7 @@ LEVEL_SPREAD = 10.0
 # In radians. Closure below it is rounding.
 MIN_NOISE = 1e-4
 MAX_DENSE_VALUES = 2**21
+FITTED = ("noise", "variances")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,20 @@ class ErrorModel:
     terms: Terms
     noise: Floats
     variances: Floats
+
+    @classmethod
+    def restored(cls, terms: Terms, fitted: Fit | None) -> ErrorModel | None:
+        """None unless `fitted` is what `as_fit` gave for such terms."""
+        try:
+            noise, variances = (np.array((fitted or {})[name], float) for name in FITTED)
+        except (KeyError, TypeError, ValueError):
+            return None
+        fits = (noise.shape, variances.shape) == ((len(terms.network),), (len(terms.shapes),))
+        positive = all(((each > 0) & (each < np.inf)).all() for each in (noise, variances))
+        return cls(terms, noise, variances) if fits and positive else None
+
+    def as_fit(self) -> Fit:
+        return {name: getattr(self, name).tolist() for name in FITTED}
 
     @cached_property
     def design(self) -> sparse.csr_array:

@@ -28,7 +28,7 @@ from ...project.records import new_attributes
 from ...project.reference import reference_of
 from ...project.session import Session
 from ..closure import unwrap_closures
-from ..estimate.summary import holdout_json, read_summary
+from ..estimate.summary import read_summary, self_check
 from ..invert import ensure_series
 from ..run import open_session
 from .alone import Alone
@@ -42,17 +42,13 @@ log = logging.getLogger(__name__)
 
 
 def compare_bandwidths(
-    stack: Path,
-    options: Options,
-    *,
-    follow_estimate: bool = True,
-    learnt: dict[str, Any] | None = None,
+    stack: Path, options: Options, *, follow_estimate: bool = True
 ) -> dict[str, Any]:
     if follow_estimate:
         options = _as_estimated(options, Path(options.out_dir or project_folder(find_stack(stack))))
     project = Project(stack, options)
     with locked(project.folder):
-        return _Compare(open_session(project, learnt)).run()
+        return _Compare(open_session(project)).run()
 
 
 def _as_estimated(options: Options, folder: Path) -> Options:
@@ -193,9 +189,7 @@ class _Compare:
         session, project = self.session, self.project
         estimator = session.fit(method, kept)
         if method not in self.held_out:
-            self.held_out[method] = holdout_json(
-                session.self_check(method), project.stack.metres_per_radian
-            )
+            self.held_out[method] = self_check(session, method)
         return Fitted(
             estimator, session.estimate_at(estimator, project.inversion_reference).error[:, 0, 0]
         )

@@ -30,9 +30,18 @@ STRIP_PIXELS = 2**20
 NOTABLE = 0.05
 
 
-def holdout_json(holdout: Holdout | None, metres_per_radian: float) -> dict[str, Any] | None:
-    if holdout is None:
-        return None
+def self_check(session: Session, method: str) -> dict[str, Any] | None:
+    """As in phaseBias.json, and from there if it is of the same fit."""
+    earlier = session.earlier_summary(session.fit_key(method, session.project.network.kept))
+    if "held_out" in earlier:
+        check: dict[str, Any] | None = earlier["held_out"]
+        return check
+    holdout = session.self_check(method)
+    scale = session.project.stack.metres_per_radian
+    return None if holdout is None else holdout_json(holdout, scale)
+
+
+def holdout_json(holdout: Holdout, metres_per_radian: float) -> dict[str, Any]:
     millimetres = 1e3 * abs(metres_per_radian)
 
     def state(misfit: Misfit, drift: Drift | None) -> dict[str, float | None]:
@@ -62,13 +71,9 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def write_summary(
-    session: Session,
-    staging: Staging,
-    product: BiasEstimate,
-    holdout: Holdout | None,
+    session: Session, staging: Staging, product: BiasEstimate, check: dict[str, Any] | None
 ) -> None:
     project, network = session.project, session.project.network
-    check = holdout_json(holdout, project.stack.metres_per_radian)
     found = _statistics(staging.partial(names.VELOCITY_BIAS), staging.partial(names.QUALITY))
     log.info("%s", session.processing)
     log.info("%s", describe_holdout(check))
@@ -103,6 +108,8 @@ def write_summary(
                 "second": network.second.tolist(),
                 "kept": network.kept.tolist(),
             },
+            "fit_key": session.fit_key(session.method, network.kept),
+            "fitted": session.fit(session.method).fitted,
         },
     )
 
