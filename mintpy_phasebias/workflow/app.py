@@ -74,7 +74,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
                 self._run_stock(step)
                 continue
             print(f"\n\n******************** step - {step} ********************")
-            if (action := self._actions().get(step)) is None:
+            if (action := self._actions(steps).get(step)) is None:
                 print(f"{step} is OFF.")
             else:
                 self._run_ours(action)
@@ -96,7 +96,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
                 f"{error.cause} Rename the series, and run from --start invert_network."
             ) from None
 
-    def _actions(self) -> dict[str, Callable[[], object]]:
+    def _actions(self, steps: Sequence[str]) -> dict[str, Callable[[], object]]:
         """Our steps that are turned on."""
         options = self.options
         actions: dict[str, Callable[[], object]] = {}
@@ -108,6 +108,11 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
                 "bias_mask": lambda: self._before_inversion("mask"),
                 "estimate_bias": lambda: self._after_inversion("estimate"),
                 "correct_bias": lambda: self._after_inversion("correct"),
+            }
+        if self.enabled and {"closure_phase", "bias_mask"} <= set(steps):
+            actions |= {
+                "closure_phase": lambda: self._before_inversion("closure", "mask"),
+                "bias_mask": lambda: log.info("Done with closure_phase, in one pass."),
             }
         if self.enabled and options.compare:
             actions["compare_bandwidth"] = self._compare
@@ -145,13 +150,13 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         result = compare_bandwidths(self.stack, self._with_series(), follow_estimate=False)
         print(comparison_text(result))
 
-    def _before_inversion(self, step: str) -> None:
+    def _before_inversion(self, *steps: str) -> None:
         """Any timeseries.h5 may be outdated here, so the template says how the pairs are read."""
         from ..core.mintpy_inversion import KEY, Recipe
 
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})
-        run_steps(Project(self.stack, self.options, recipe, self._water), [step])
+        run_steps(Project(self.stack, self.options, recipe, self._water), steps)
 
     def _fix_unwrap(self) -> None:
         from ..steps.fix_unwrap import fix_unwrapping

@@ -2,12 +2,15 @@
 
 import json
 
+import numpy as np
 import pytest
-from helpers import SMALL, STACK, assert_same_files, invert, mintpy, phasebias
+from helpers import SMALL, STACK, assert_same_files, invert, mintpy, phasebias, read
 from PIL import Image
 
 from mintpy_phasebias.diagnostics.holdout import HiddenPairs
 from mintpy_phasebias.estimators import joint
+from mintpy_phasebias.io import names
+from mintpy_phasebias.project.products import Pass
 from mintpy_phasebias.reporting import page
 from mintpy_phasebias.steps.compare.velocities import Comparison
 from mintpy_phasebias.steps.report import CAPTIONS
@@ -52,14 +55,31 @@ def work(monkeypatch):
     return done
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_app_fits_and_checks_its_method_once(project, work):
+def app(project, *flags):
     (project / "Site.txt").write_text(
         "mintpy.troposphericDelay.method = no\nmintpy.topographicResidual = no\nmintpy.plot = no\n"
         f"mintpy.reference.date = {SMALL.dates[3]}\nmintpy.phaseBias.compareBw = 2 3\n"
     )
-    steps = ["--start", "estimate_bias", "--end", "compare_bandwidth"]
-    phasebias("app", project / "Site.txt", "--dir", project, *steps)
+    phasebias("app", project / "Site.txt", "--dir", project, *flags)
+
+
+def test_the_app_reads_the_stack_once_for_closure_and_mask(project, monkeypatch):
+    block, boxes = Pass.__call__, []
+    monkeypatch.setattr(Pass, "__call__", lambda task, box: boxes.append(box) or block(task, box))
+    app(project, "--start", "closure_phase", "--end", "bias_mask", "--force")
+    assert len(boxes) == 1
+    for step, name, layer in [
+        ("mask", names.TAU, "phase"),
+        ("closure", "closurePhase/conn2/seqClosurePhase.h5", "timeseries"),
+    ]:
+        phasebias(step, project, "-o", project / "apart")
+        expected = read(project / "apart" / name, layer)
+        np.testing.assert_allclose(read(project / name, layer), expected, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_app_fits_and_checks_its_method_once(project, work):
+    app(project, "--start", "estimate_bias", "--end", "compare_bandwidth")
     assert work == ["fit", "check"]
     phasebias("compare", project, "--bw", 2, 3, "-o", project / "apart")
     assert_same_files(project / "compare", project / "apart/compare")
