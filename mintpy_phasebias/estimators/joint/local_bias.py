@@ -17,6 +17,7 @@ from ...core.lane_algebra import ROWS_AT_ONCE, multiply, packed
 from ...core.lanes import (
     LANES,
     Lanes,
+    below,
     contiguous,
     larger,
     scratch,
@@ -167,8 +168,8 @@ class LocalBias:
 def _centre(known: _Laws, room: Floats) -> tuple[Lanes, Lanes, Lanes]:
     """Loosen the precisions of one season by what no law explains, and take out the mean rate.
 
-    Returns the summed precision; and the closure that a steady bias of the typical decay explains,
-    with its variance.
+    Returns the inverse root of the summed precision; and the closure that a steady bias of the
+    typical decay explains, with its variance.
     """
     precision, seen, trust = sheet(room, PRECISION), sheet(room, SEEN), sheet(room, TRUST)
     total = mean = usual = single(0)
@@ -242,10 +243,8 @@ def _average(
             multiply(known.rates, weight, centre)
             least = single(0)
             for law in range(NUM_LAWS):
-                even, odd = (
-                    rising[law] - centre[law] * centre[law] + known.own[season, law],
-                    falling[law],
-                )
+                even = rising[law] - centre[law] * centre[law] + known.own[season, law]
+                odd = falling[law]
                 rising[law], falling[law] = even - odd, even + odd
                 least = smaller(even - abs(odd), least)
 
@@ -254,11 +253,8 @@ def _average(
             for law in range(NUM_LAWS):
                 up, down = _likelihood(rising[law] - least), _likelihood(falling[law] - least)
                 rising[law], falling[law] = up, down
-                up, down, effect = (
-                    up * shares[law],
-                    down * shares[NUM_LAWS + law],
-                    known.effects[season, law],
-                )
+                up, down = up * shares[law], down * shares[NUM_LAWS + law]
+                effect = known.effects[season, law]
                 net[law] = up - down
                 total += up + down
                 first += (up - down) * effect
@@ -266,15 +262,11 @@ def _average(
             first /= total
             spread += sqrt(larger(second / total - first * first, 0))
             if len(likelihood):
-                for law in range(2 * NUM_LAWS + 1):
-                    value = (
-                        rising[law]
-                        if law < NUM_LAWS
-                        else unbiased
-                        if law == 2 * NUM_LAWS
-                        else falling[law - NUM_LAWS]
-                    )
-                    tile(likelihood, start)[law * seasons + season] = value
+                rows = below(tile(likelihood, start), season)
+                for law in range(NUM_LAWS):
+                    rows[law * seasons] = rising[law]
+                    rows[(NUM_LAWS + law) * seasons] = falling[law]
+                rows[2 * NUM_LAWS * seasons] = unbiased
 
             multiply(known.transposed, net, mean)
             level = single(0)

@@ -59,12 +59,12 @@ class Quality:
         by_level = (self._to_levels * np.float32(DAYS_PER_YEAR)) @ rate
         initial = np.abs(by_level[:, 0].mean(0))
         lingering = np.abs(rate[:, -1].mean(0)) * DAYS_PER_YEAR
-        lacking = outcome.lacking
+        lasting = LASTING_SHARE + UNCHECKED_SHARE * outcome.lacking**2
         std = np.sqrt(
             self._noise**2 * outcome.level / np.maximum(outcome.weight, MIN_WEIGHT)
             + (SPREAD_SHARE[self._filtered] * bias.spread) ** 2
             + (LINGERING_SHARE * lingering) ** 2
-            + ((LASTING_SHARE + UNCHECKED_SHARE * lacking**2) * np.abs(by_level[:, 0]).mean(0)) ** 2
+            + (lasting * np.abs(by_level[:, 0]).mean(0)) ** 2
             + UNSEEN_RATE[self._filtered] ** 2
         )
         significant = bias.sigmas > SIGNIFICANCE
