@@ -11,6 +11,8 @@ from ...core.network import Network
 # Crops grow and soils dry over about two months, which also holds a few pairs of each span.
 SEASON_DAYS = 60.0
 MIN_SEASON_DATES = 4
+# Less is rounding, which would put a pair at the centre of a season into three.
+MIN_SHARE = 1e-9
 
 
 def season_centres(network: Network) -> Floats:
@@ -21,6 +23,5 @@ def season_centres(network: Network) -> Floats:
 def season_shares(network: Network) -> sparse.csr_array:
     """(pair, season): a pair belongs to the two seasons nearest to its middle."""
     centres = season_centres(network)
-    return sparse.csr_array(
-        np.maximum(1 - np.abs(network.middle[:, None] - centres) / centres[1], 0)
-    )
+    shares = 1 - np.abs(network.middle[:, None] - centres) / centres[1]
+    return sparse.csr_array(np.where(shares > MIN_SHARE, shares, 0))
