@@ -88,6 +88,8 @@ class Session:
             "slc_dir",
             "timeseries",
             *["exclude"] * bool(self.options.exclude),
+            # Those levels are then unwrapped in space.
+            *["connections"] * bool(self.options.connections and self.options.unwrap != "stack"),
             *method_class(method).options,
         ]
         given = self.options.as_json()

@@ -105,6 +105,15 @@ def test_a_fit_of_other_inputs_or_options_is_not_taken_over(project, work):
     assert work == ["fit", "check"] * 3
 
 
+def test_the_levels_that_are_unwrapped_in_space_belong_to_the_fit(project, work):
+    pytest.importorskip("snaphu")
+    phasebias("run", project, "--unwrap", "snaphu", "--conn", 2)
+    phasebias("compare", project, "--bw", 2, 3)
+    assert work == ["fit", "check"] and comparison(project)["options"]["connections"] == [2]
+    phasebias("run", project, "--unwrap", "snaphu")
+    assert work == ["fit", "check"] * 2
+
+
 @pytest.mark.parametrize("damage", [{"noise": [1.0]}, {"variances": [0.0] * 6}, {"noise": "x"}])
 def test_a_damaged_fit_is_redone(project, work, damage):
     phasebias("run", project)
