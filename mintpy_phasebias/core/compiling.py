@@ -50,6 +50,8 @@ def kernel(function: Callable[P, None]) -> Callable[P, None]:
             chosen(*arguments, **keywords)
         except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a damaged cache
             chosen = in_memory
+            with suppress(OSError):  # empty the cache, so that the next process fills it anew
+                numba.njit(cache=True, **OPTIONS)(function).recompile()
             chosen(*arguments, **keywords)
 
     return call

@@ -115,6 +115,7 @@ def test_a_kernel_is_compiled_once_and_survives_a_damaged_cache(tmp_path):
     for path in tmp_path.rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
     assert pool_in_new_process(**variables).stdout.endswith("[2.0, 2.0]\n")
+    assert "data saved" in pool_in_new_process(**variables).stdout
 
 
 def test_a_kernel_runs_where_nothing_can_be_cached():
