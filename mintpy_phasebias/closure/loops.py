@@ -34,14 +34,14 @@ class Loops:
     def series(self, phase: Floats) -> Floats:
         """(pair, pixel) -> (date, pixel)."""
         series, _, split = self._routes[0].solve(phase)
-        pixels = np.flatnonzero(split)
-        if len(self._routes) > 1:
+        split_pixels = np.flatnonzero(split & (len(self._routes) > 1))
+        for batch in batches(len(split_pixels), len(phase)):
+            pixels = split_pixels[batch]
             pixels = pixels[~np.isnan(phase.take(pixels, 1)).all(0)]
-        for inversion in self._routes[1:]:
-            if not len(pixels):
-                break
-            series[:, pixels], _, split = inversion.solve(phase.take(pixels, 1))
-            pixels = pixels[split]
+            for inversion in self._routes[1:]:
+                if len(pixels):
+                    series[:, pixels], _, split = inversion.solve(phase.take(pixels, 1))
+                    pixels = pixels[split]
         return series
 
     def closure(self, phase: Floats, pairs: Ints | None = None) -> Floats:

@@ -21,7 +21,7 @@ class Mask(Product):
         options, nl = project.options, project.nl[0]
         self._loops, self._pairs = Loops(project.network), long_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
-        self.depth = project.network.num_dates
+        self.depth = project.network.num_dates + 2 * len(LoopSums._fields)
         record = step_record(
             project, "mask", {"nl": nl, "num_sigma": self._num_sigma, "eps": self._eps}
         )

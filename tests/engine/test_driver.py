@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,9 +15,20 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client
-from helpers import BIAS, CORRECTED, assert_same_files, invert, phasebias, refused, simulate
+from helpers import (
+    BIAS,
+    CORRECTED,
+    STACK,
+    assert_same_files,
+    edit,
+    invert,
+    phasebias,
+    refused,
+    simulate,
+)
 
 from mintpy_phasebias import Options
+from mintpy_phasebias.core.arrays import BATCH_VALUES
 from mintpy_phasebias.core.boxes import split
 from mintpy_phasebias.engine import cluster, driver, progress
 from mintpy_phasebias.project.products import Pass
@@ -38,20 +50,26 @@ def wide(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("command", ["run", "compare"])
+@pytest.mark.parametrize("command", ["run", "compare", "mask", "closure"])
 def test_a_block_needs_no_more_memory_than_was_planned(wide, tmp_path, monkeypatch, command):
+    shutil.copytree(wide / "inputs", tmp_path / "inputs")
+    with edit(tmp_path / STACK) as (data, _):
+        holes = np.random.default_rng(0).random(data["unwrapPhase"].shape) < 0.1
+        data["unwrapPhase"][holes & (np.arange(130) > 20)] = 0
+    invert(tmp_path, "-w", "no")
     block, shares = Pass.__call__, []
 
     def measured(task, box):
         block(task, box)  # so that compiling is not counted
         tracemalloc.start()
         values = block(task, box)
-        shares.append(tracemalloc.get_traced_memory()[1] / np.prod(box.shape) / task.pixel_bytes)
+        planned = np.prod(box.shape) * task.pixel_bytes + 4 * BATCH_VALUES
+        shares.append(tracemalloc.get_traced_memory()[1] / planned)
         tracemalloc.stop()
         return values
 
     monkeypatch.setattr(Pass, "__call__", measured)
-    phasebias(command, wide, "-o", tmp_path, "--num-worker", 1)
+    phasebias(command, tmp_path, "--num-worker", 1)
     assert len(shares) == 1 and 0.4 < shares[0] < 1
 
 
