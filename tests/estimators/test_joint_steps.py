@@ -54,6 +54,16 @@ def test_a_pair_at_the_centre_of_a_season_is_solved():
     assert np.abs(Joint(net, window, Settings(3, 20))(window).error).max() < 1e-3
 
 
+def test_a_few_short_pairs_among_yearly_dates_get_no_wild_error():
+    random = np.random.default_rng(0)
+    net = network(band(15, 1, 2, 3), np.cumsum([0, *[14, 350, 182, 364, 28, 322, 364] * 2]))
+    phase = net.difference(random.normal(0, 3, (15, 30, 30)))
+    phase += random.normal(0, 0.2, phase.shape)
+    phase[:, 15:][random.random(phase[:, 15:].shape) < 0.3] = np.nan
+    window = Observations(phase.astype("f4"), random.uniform(0.2, 0.9, phase.shape).astype("f4"))
+    assert np.abs(Joint(net, window, Settings(3, 20))(window).error).max() < 2
+
+
 def test_the_gain_is_that_of_generalised_least_squares():
     model, design = known_model(), NET.design.toarray()[:, 1:]
     weighted = np.linalg.solve(covariance(model), design)

@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 
 from ...core.arrays import Floats, batches, valid_mean, wrap, zero_filled
 from ...core.network import Network
-from ..base import Fit
+from ..base import FADED_DAYS, Fit
 from . import laws
 from .seasons import season_centres, season_shares
 
@@ -63,7 +63,8 @@ class Terms:
         days, size = network.days, network.num_dates
         rising = -np.expm1(-network.span / DECORRELATION_DAYS)
         shares, centres = season_shares(network), season_centres(network)
-        modes = laws.modes(network.span, float(np.median(np.diff(days))))
+        # Scaled to a bias that has faded, the modes of any shorter pair would be without bound.
+        modes = laws.modes(network.span, min(float(np.median(np.diff(days))), FADED_DAYS))
         design = sparse.hstack(
             [
                 network.design,
