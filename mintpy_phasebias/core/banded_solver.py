@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,10 @@ from .lanes import LANES, any_lane, contiguous, double, scratch, sheet, single, 
 from .network import Network
 from .skyline import Skyline, add_pair, factorise, substitute
 from .weights import EQUAL, Weights, weight_of
+
+MAX_CUBES = 3
+# Values (row, pixel), and what to subtract from each row.
+Cube = tuple[Floats, Floats]
 
 
 class Inverted(NamedTuple):
@@ -68,26 +73,35 @@ class Inversion:
         coherence: Floats | None = None,
     ) -> Inverted:
         """Of `values` (row, pixel) less `reference` (row,), without NaN and the unusable."""
-        values, dates = contiguous(values), len(self._skyline.offset)
-        series = np.empty((dates, values.shape[1]), np.float32)
-        flags = np.empty((2, values.shape[1]), bool)
+        cube = values, np.zeros(len(values)) if reference is None else reference
+        series, solved, split = self.solve_together([cube], usable, coherence)
+        return Inverted(series[0], solved, split)
+
+    def solve_together(
+        self, cubes: Sequence[Cube], usable: Bools | None, coherence: Floats | None
+    ) -> Inverted:
+        """With one elimination, and the first cube's holes. `series` is (cube, date, pixel)."""
+        values = [contiguous(each) for each, _ in cubes]
+        shape, dates = values[0].shape, len(self._skyline.offset)
+        series = np.empty((len(cubes) * dates, shape[1]), np.float32)
+        flags, nothing = np.empty((2, shape[1]), bool), values[0][:0]
         weighted = coherence is not None and self._weights.function != EQUAL
         # Kernels check no index.
-        assert self._pairs.rows.max() < len(values)
-        assert all(each is None or each.shape == values.shape for each in (usable, coherence))
+        assert self._pairs.rows.max() < shape[0] and len(cubes) <= MAX_CUBES
+        assert all(each is None or each.shape == shape for each in (*values, usable, coherence))
         _solve(
             self._skyline,
             self._pairs,
             self._weights,
-            values,
-            contiguous(np.zeros(len(values)) if reference is None else reference),
+            (*values, *[nothing] * (MAX_CUBES - len(cubes))),  # another length would compile anew
+            contiguous(np.array([reference for _, reference in cubes])),
             np.empty((0, 0), bool) if usable is None else contiguous(usable, bool),
-            contiguous(coherence) if weighted and coherence is not None else values[:0],
+            contiguous(coherence) if weighted and coherence is not None else nothing,
             scratch(4, max(self._skyline.size, len(self._pairs.rows)), np.float64),
             series,
             flags,
         )
-        return Inverted(series, *flags)
+        return Inverted(series.reshape(len(cubes), dates, shape[1]), *flags)
 
 
 @kernel
@@ -95,8 +109,8 @@ def _solve(
     shape: Skyline,
     pairs: _Pairs,
     weights: Weights,
-    values: Floats,
-    reference: Floats,
+    values: tuple[Floats, ...],
+    references: Floats,
     usable: Bools,
     coherence: Floats,
     room: Floats,
@@ -107,12 +121,11 @@ def _solve(
     dates, count = len(shape.offset), len(pairs.rows)
     nowhere = enough = split = single(0) > 0
     reusable = False
-    for start in range(0, values.shape[1], LANES):
-        clear(right, dates)
+    for start in range(0, series.shape[1], LANES):
         some, holed = nowhere, nowhere
         for pair in range(count):
             row = pairs.rows[pair]
-            value = tile(values, start)[row] - reference[row]
+            value = tile(values[0], start)[row] - references[0, row]
             present = value == value
             if len(usable):
                 present &= tile(usable, start)[row]
@@ -120,9 +133,7 @@ def _solve(
             own = double(present) * pairs.copies[pair]
             if len(coherence):
                 own *= weight_of(weights, tile(coherence, start)[row])
-            weight[pair], pull = own, own * where(present, value, 0)
-            right[shape.first[pair]] -= pull
-            right[shape.second[pair]] += pull
+            weight[pair] = own
 
         # Without holes or weights, one elimination serves tile after tile.
         plain = len(coherence) == 0 and not any_lane(some & holed)
@@ -145,7 +156,15 @@ def _solve(
             split = factorise(shape, matrix, total / count)
         reusable = plain
 
-        substitute(shape, matrix, right)
-        for date in range(dates):
-            tile(series, start)[date] = where(some & enough, right[date], 0)
+        for cube in range(len(references)):
+            given = tile(values[cube], start)
+            clear(right, dates)
+            for pair in range(count):
+                row, own = pairs.rows[pair], weight[pair]
+                pull = own * where(own > 0, given[row] - references[cube, row], 0)
+                right[shape.first[pair]] -= pull
+                right[shape.second[pair]] += pull
+            substitute(shape, matrix, right)
+            for date in range(dates):
+                tile(series, start)[cube * dates + date] = where(some & enough, right[date], 0)
         tile(flags, start)[0], tile(flags, start)[1] = some & enough, split | ~some

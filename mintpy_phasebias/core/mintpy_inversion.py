@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Bools, Floats, batches
-from .banded_solver import Inversion
+from .banded_solver import Cube, Inversion
 from .network import Network
 from .weights import WEIGHT_FUNCTIONS, Weights
 
@@ -109,6 +110,12 @@ class UserInversion:
         The arguments are over all pairs of the network: (pair, pixel), and (pair,) for `reference`.
         """
         return self._inversion.solve(values, reference, usable, coherence)[:2]
+
+    def together(
+        self, cubes: Sequence[Cube], usable: Bools, coherence: Floats
+    ) -> tuple[Floats, Bools]:
+        """The same for a few cubes that have the same holes, (cube, date, pixel), and sooner."""
+        return self._inversion.solve_together(cubes, usable, coherence)[:2]
 
 
 def temporal_coherence(

@@ -122,3 +122,14 @@ def test_a_consistent_phase_less_its_reference_gives_its_series(levels):
     usable, coherence = np.ones((len(net), 50), bool), random.random((len(net), 50))
     series, _ = inversion(net.difference(truth) + reference[:, None], reference, usable, coherence)
     np.testing.assert_allclose(series, truth - truth[:1], atol=1e-4)
+
+
+def test_cubes_that_are_solved_together_get_what_each_would_alone():
+    random, net = np.random.default_rng(0), network(band(9, 1, 2, 5))
+    cubes = [(random.normal(size=(len(net), 21)), random.normal(size=len(net))) for _ in range(3)]
+    usable, coherence = random.random((len(net), 21)) > 0.3, random.random((len(net), 21))
+    inversion = Inversion(net, weights=Weights.of("var", 10), min_redundancy=1)
+    together = inversion.solve_together(cubes, usable, coherence)
+    assert 0 < together.solved.sum() < 21
+    for cube, series in zip(cubes, together.series, strict=True):
+        np.testing.assert_allclose(series, inversion.solve(*cube, usable, coherence).series)

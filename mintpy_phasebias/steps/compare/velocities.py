@@ -10,6 +10,7 @@ import numpy as np
 
 from ...closure.loops import Loops
 from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, flat
+from ...core.banded_solver import Cube
 from ...core.boxes import Box, Shape
 from ...core.dates import rate_weights
 from ...core.mintpy_inversion import UserInversion
@@ -37,6 +38,11 @@ def velocity_file(kind: str, label: str) -> str:
 class Fitted:
     estimator: Estimator
     error_at_reference: Floats
+
+    def error(self, window: Window) -> tuple[Cube, Bools]:
+        """With the pixels that have an estimate."""
+        estimate = self.estimator(window.observations)
+        return (flat(estimate.error), self.error_at_reference), estimate.estimated.ravel()
 
 
 @dataclass(eq=False)
@@ -68,7 +74,8 @@ class Comparison(Product):
         self.margin = max(ShortLoops.margin, *(estimator.margin for estimator in estimators))
         self.reads_coherence = True
         self.reads_companions = any(estimator.reads_companions for estimator in estimators)
-        self.depth = max(estimator.depth for estimator in estimators) + 4 * self.network.num_dates
+        self.depth = max(estimator.depth for estimator in estimators)
+        self.depth += len(self.network) + 4 * self.network.num_dates
         self._rates = {
             label: rate_weights(inversion.network.dates)
             for label, inversion in self.inversions.items()
@@ -82,60 +89,74 @@ class Comparison(Product):
         return -(-self.series.shape[0] // self.cell[0]), -(-self.series.shape[1] // self.cell[1])
 
     @cached_property
+    def _files(self) -> dict[str, str]:
+        """The velocities that the statistics are of, by their names there."""
+        states = {"before": KINDS[0], "after": KINDS[2]}
+        return (
+            {
+                f"{state} {label}": velocity_file(kind, label)
+                for label in self.inversions
+                for state, kind in states.items()
+            }
+            | {method: velocity_file(KINDS[2], method) for method in self.methods}
+            | {f"alone {label}": velocity_file(names.ALONE, label) for label in self.alone}
+        )
+
+    @property
     def variables(self) -> list[str]:
-        return [
-            f"{state} {label}" for label in self.inversions for state in ("before", "after")
-        ] + [*self.methods, *(f"alone {label}" for label in self.alone)]
+        return list(self._files)
 
     def __call__(self, window: Window, box: Box) -> Values:
-        usable = flat(window.usable) & has_data(flat(self.series.read(window.box)))
-        phase, coherence = flat(window.phase), flat(window.observations.coherence)
-        phase_at_reference = self.phase_at_reference - self.offsets
-        values: dict[tuple[str, str], Floats] = {}
-        variables: list[Floats] = []
-
-        def error_of(fitted: Fitted) -> tuple[Floats, Floats, Bools]:
-            estimate = fitted.estimator(window.observations)
-            return flat(estimate.error), fitted.error_at_reference, estimate.estimated.ravel()
-
-        def invert(label: str, pairs: Floats, reference: Floats, counts: Bools | bool) -> Floats:
-            series, inverted = self.inversions[label](pairs, reference, usable, coherence)
-            return np.where(inverted, series * counts * self.scale, np.nan)
-
-        def corrected_by(fitted: Fitted, label: str) -> Floats:
-            if fitted is self.main:
-                return values[velocity_file(KINDS[2], label), "velocity"]
-            before = values[velocity_file(KINDS[0], label), "velocity"]
-            return before - self._rates[label] @ invert(label, *error_of(fitted))
-
-        error = error_of(self.main)
-        for label in self.inversions:
-            series, bias = invert(label, phase, phase_at_reference, True), invert(label, *error)
-            before, removed = self._rates[label] @ series, self._rates[label] @ bias
-            variables += [before, before - removed]
-            for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):
-                values[velocity_file(kind, label), "velocity"] = velocity
-            if label == self.kept:
-                original, corrected = before, series - bias
-        del error
-        for method, fitted in self.methods.items():
-            variables.append(corrected_by(fitted, self.kept))
-            values[velocity_file(KINDS[2], method), "velocity"] = variables[-1]
-        for label, fitted in self.alone.items():
-            variables.append(corrected_by(fitted, label))
-            values[velocity_file(names.ALONE, label), "velocity"] = variables[-1]
-
+        values, corrected = self._velocities(window)
+        original = values[velocity_file(KINDS[0], self.kept)]
+        variables = np.array([values[file] for file in self._files.values()])
         maps = {
-            key: box.cut(np.nan_to_num(velocity).reshape(window.box.shape), window.box)
-            for key, velocity in values.items()
+            (file, "velocity"): box.cut(np.nan_to_num(rate).reshape(window.box.shape), window.box)
+            for file, rate in values.items()
         }
         inside = np.zeros(window.box.shape, bool)
         box.cut(inside, window.box)[:] = True
         noise = (inside & ~self._short_loops(window.phase)[0]).ravel() & np.isfinite(original)
         # NaN keeps a pixel out of the statistics.
         blank = np.where(inside.ravel() & ~noise, 0, np.nan).astype(np.float32)
-        sums = self._sums(window.box, 1e3 * np.array(variables) + blank, phase, corrected + blank)
+        sums = self._sums(
+            window.box, 1e3 * variables + blank, flat(window.phase), corrected + blank
+        )
         return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
+
+    def _velocities(self, window: Window) -> tuple[dict[str, Floats], Floats]:
+        """Each file's velocity by pixel, and the corrected series; NaN where there is none."""
+        usable = flat(window.usable) & has_data(flat(self.series.read(window.box)))
+        coherence = flat(window.observations.coherence)
+        phase = flat(window.phase), self.phase_at_reference - self.offsets
+
+        def invert(label: str, *errors: tuple[Cube, Bools]) -> tuple[Floats, Floats]:
+            """The series of the phase and of each error, and their velocities."""
+            cubes = [phase, *(cube for cube, _ in errors)]
+            series, inverted = self.inversions[label].together(cubes, usable, coherence)
+            counts = np.array([inverted, *(estimated for _, estimated in errors)])
+            series *= np.where(inverted, counts * self.scale, np.nan).astype(np.float32)[:, None]
+            return series, self._rates[label] @ series
+
+        found, error = {}, self.main.error(window)
+        for label in self.inversions:
+            alone = self.alone.get(label, self.main)
+            own = [] if alone is self.main else [alone.error(window)]
+            series, (before, removed, *more) = invert(label, error, *own)
+            del own
+            for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):
+                found[velocity_file(kind, label)] = velocity
+            if label in self.alone:
+                found[velocity_file(names.ALONE, label)] = before - (more[0] if more else removed)
+            if label == self.kept:
+                corrected = series[0] - series[1]
+        del error
+        for method, fitted in self.methods.items():
+            velocity = found[velocity_file(KINDS[2], self.kept)]
+            if fitted is not self.main:
+                velocity = np.subtract(*invert(self.kept, fitted.error(window))[1])
+            found[velocity_file(KINDS[2], method)] = velocity
+        return found, corrected
 
     def _sums(
         self, box: Box, variables: Floats, phase: Floats, corrected: Floats
