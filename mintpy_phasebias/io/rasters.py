@@ -48,9 +48,10 @@ class Raster:
                 values = values.view(np.uint8)  # MintPy takes ISCE2's BYTE for signed
             return np.reshape(values, box.shape)[::step, ::step]
         with hdf5.reading(self.path) as file:
-            return np.asarray(
-                file[self.layer][..., box.top : box.bottom : step, box.left : box.right : step]
-            )
+            values, rows = file[self.layer], np.s_[box.top : box.bottom : step]
+            if values.ndim == 2:  # HDF5 is slow to step along a row
+                return np.ascontiguousarray(values[rows, box.left : box.right][:, ::step])
+            return np.asarray(values[..., rows, box.left : box.right : step])
 
     @property
     def metres(self) -> float:
