@@ -3,7 +3,8 @@
     python benchmarks/speed.py PROJECT [--only NAME ...] [--ram GB] [--nl 20 --bw 5] [--peer SCRIPT]
 
 Nothing in PROJECT is changed: the two apps each run on a copy of its inputs, without plots or a
-weather model. A peer that cannot run here is skipped, with the reason.
+weather model. `compare` starts from nothing, and `compare-after` from a finished `run`, whose fit
+it takes over. A peer that cannot run here is skipped, with the reason.
 """
 
 from __future__ import annotations
@@ -50,6 +51,7 @@ RATIOS = {
     "phasebiasApp.py over smallbaselineApp.py": ("app", "mintpy-app"),
     "run over one read of the cubes": ("joint", "read"),
     "compare over run": ("compare", "joint"),
+    "compare after run, over run": ("compare-after", "joint"),
     "invert over ifgram_inversion.py": ("invert", "mintpy-invert"),
     "run over closure_phase_bias.py": ("joint", "mintpy-estimate"),
 }
@@ -73,7 +75,10 @@ def commands(stack: Path, arguments: argparse.Namespace) -> dict[str, list[str]]
     found = {
         "read": ["-c", READ, stack],
         **{name: ["-m", "mintpy_phasebias", "run", *ours, "--method", name] for name in METHODS},
-        "compare": ["-m", "mintpy_phasebias", "compare", *ours],
+        **{
+            name: ["-m", "mintpy_phasebias", "compare", *ours]
+            for name in ("compare", "compare-after")
+        },
         "mintpy-estimate": [
             *peer,
             "-i",
@@ -160,6 +165,8 @@ def main() -> None:
             if name in APPS:
                 prepare_app(stack, folder, arguments.ram)
             try:
+                if name == "compare-after":
+                    measure(available["joint"], folder)
                 costs[name] = measure(available[name], folder)
                 print(f"{name:18}", *(f"{value:8.2f}" for value in costs[name]), flush=True)
             except ChildProcessError as error:
