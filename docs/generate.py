@@ -41,7 +41,7 @@ MEANINGS = {
 FILES_FOOTER = f"""
 | File | Contents |
 |---|---|
-| `phaseBias.json` | What the estimate found: statistics, the self-check, warnings, options and versions. |
+| `phaseBias.json` | What the estimate found: statistics, the self-check, warnings, options, versions and the fitted model. |
 | `compare.json`, `compare.csv`, `compare/*.png` | The [comparison](report.md), in mm/yr and radians. |
 | `phaseBiasReport.html` | The [report](report.md#the-report). |
 | `timeseries.h5`, `timeseriesBwN.h5`, `timeseriesExcluded.h5` | A new inversion, if the project has no series, `--bw` names another network, or `--exclude` a kept pair. |
