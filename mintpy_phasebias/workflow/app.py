@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 from collections.abc import Callable, Sequence
@@ -80,6 +81,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
                 self._run_ours(action)
 
     def _run_ours(self, action: Callable[[], object]) -> None:
+        gc.collect()  # MintPy's steps can leave a gigabyte behind, in reference cycles
         if self.options.exclude:
             loaded = open_stack(find_stack(self.stack))
             if kept := excluded_but_kept(loaded, apply_exclusions(loaded, self.options)[0]):
