@@ -13,7 +13,7 @@ import h5py
 
 from ..errors import InputError
 from ..version import FORMAT_VERSION, __version__
-from . import hdf5
+from . import hdf5, names
 
 # Not mintpy.phaseBias.*: MintPy copies template keys into every file, corrected or not.
 PREFIX = "PHASE_BIAS_"
@@ -81,6 +81,10 @@ def read_record(path: Path) -> hdf5.Attrs:
 def read_json(path: Path) -> dict[str, Any] | None:
     """One of our JSON outputs, or None if it is absent or not ours."""
     return json.loads(path.read_text(encoding="utf-8")) if read_record(path) else None
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    return read_json(folder / names.SUMMARY)
 
 
 def seal(path: Path) -> None:

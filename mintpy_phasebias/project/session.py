@@ -20,7 +20,7 @@ from ..diagnostics.holdout import HiddenPairs, Holdout, Residuals
 from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
-from ..io import hdf5, names, provenance
+from ..io import hdf5, provenance
 from ..io.staging import Output, Staging
 from .excluded import warn_of_bad_pairs
 from .inputs import Project
@@ -192,7 +192,7 @@ class Session:
 
     def earlier_summary(self, fit_key: str) -> dict[str, Any]:
         """That of the folder's estimate if it had this fit, and else empty."""
-        summary = provenance.read_json(self.project.folder / names.SUMMARY) or {}
+        summary = provenance.read_summary(self.project.folder) or {}
         return summary if summary.get("fit_key") == fit_key and not self.options.force else {}
 
     def self_check(self, method: str) -> Holdout | None:

@@ -32,7 +32,6 @@ from ..reporting.page import Page
 from ..reporting.pictures import read_png
 from ..reporting.tables import AGREEMENT, Table, tables
 from .compare.velocities import KINDS, velocity_file
-from .estimate.summary import read_summary
 
 # Fewer biased pixels than this are strays, and their decay says nothing of the scene.
 MIN_DECAY_SHARE = 0.005
@@ -66,7 +65,7 @@ class _Report:
     def __init__(self, folder: Path, options: Options) -> None:
         self.folder, self.options = folder, options
         self.page = Page(f"Phase bias in {folder.name}")
-        self.summary = read_summary(folder)
+        self.summary = provenance.read_summary(folder)
         if self.summary and not self._have(*names.ESTIMATES, like=self.summary["record"]):
             self.summary = None
         self.comparison, self.why_no_comparison = self._read_comparison()

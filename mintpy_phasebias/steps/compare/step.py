@@ -28,7 +28,7 @@ from ...project.records import new_attributes
 from ...project.reference import reference_of
 from ...project.session import Session
 from ..closure import unwrap_closures
-from ..estimate.summary import read_summary, self_check
+from ..estimate.summary import self_check
 from ..invert import ensure_series
 from ..run import open_session
 from .alone import Alone
@@ -53,7 +53,7 @@ def compare_bandwidths(
 
 def _as_estimated(options: Options, folder: Path) -> Options:
     """Options left at auto follow the estimate that the folder already has."""
-    estimated = (read_summary(folder) or {}).get("options", {})
+    estimated = (provenance.read_summary(folder) or {}).get("options", {})
     return replace(
         options,
         **{

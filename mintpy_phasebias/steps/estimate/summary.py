@@ -15,7 +15,7 @@ from ...diagnostics.drift import Drift
 from ...diagnostics.holdout import HARMS, Holdout, Misfit
 from ...estimators import METHODS
 from ...estimators.base import FADED_DAYS
-from ...io import hdf5, names, provenance
+from ...io import hdf5, names
 from ...io.rasters import open_raster
 from ...io.shell import shell
 from ...io.staging import Staging
@@ -64,10 +64,6 @@ def holdout_json(holdout: Holdout, metres_per_radian: float) -> dict[str, Any]:
         "before": state(holdout.before, before),
         "after": state(holdout.after, after),
     }
-
-
-def read_summary(folder: Path) -> dict[str, Any] | None:
-    return provenance.read_json(folder / names.SUMMARY)
 
 
 def write_summary(
