@@ -37,13 +37,17 @@ def test_laws_favour_no_sign_and_fade():
     assert np.abs(bias[:, 3]).max() < 0.01 < np.median(np.abs(bias[:, 1]))
 
 
+def test_every_pair_is_shared_out_among_the_seasons():
+    np.testing.assert_allclose(season_shares(NET).sum(1), 1)
+
+
 @pytest.mark.parametrize("intervals", [[6], [12], [6, 12, 12, 12, 24]])
 def test_every_pair_is_shared_out_among_two_seasons(intervals):
     random = np.random.default_rng(0)
     for count in range(4, 200):
         days = np.cumsum([0, *random.choice(intervals, count - 1)])
         shares = season_shares(network(band(count, 1, 2, 3), days))
-        np.testing.assert_allclose(shares.sum(1), 1, atol=1e-6)
+        np.testing.assert_allclose(shares.sum(1), 1)
         assert np.diff(shares.indptr).max() <= 2
 
 
