@@ -38,6 +38,7 @@ MIN_BLOCK_PIXELS = 256
 
 @dataclass(frozen=True)
 class Plan:
+    shape: Shape
     boxes: list[Box]
     workers: int
 
@@ -68,7 +69,7 @@ def plan_blocks(
     if workers > 1:  # enough blocks to keep every worker busy to the end
         share = math.isqrt(math.prod(shape) // (2 * workers)) + 2 * margin + 1
         pixels = min(pixels, max(share**2, 16 * MB // pixel_bytes))
-    return Plan(split(shape, max(pixels, MIN_BLOCK_PIXELS), chunk, margin), workers)
+    return Plan(shape, split(shape, max(pixels, MIN_BLOCK_PIXELS), chunk, margin), workers)
 
 
 def _worker_bytes(options: Options) -> int:

@@ -46,16 +46,27 @@ class Output:
     fixed: Mapping[str, Array] = field(default_factory=dict)
 
 
+def series_output(
+    name: str, attrs: hdf5.Attrs, dates: Sequence[str], bperp: Array | None = None
+) -> Output:
+    """A time series in MintPy's layout. `bperp` (date,) is in metres."""
+    fixed = {"date": np.array(dates, "S")} | ({} if bperp is None else {"bperp": bperp})
+    return Output(name, attrs, {"timeseries": Layer(attrs.get("UNIT", "m"), len(dates))}, fixed)
+
+
 class Staging:
     """Partial files under `folder`/.phasebias, with a journal of the items written to them.
 
     All space is allocated first, so writing never changes a file's structure: a full disk shows
-    at once, and a killed run leaves files that the next run with the same `key` can continue.
+    at once, and a killed run leaves files that a run with the same outputs and `inputs` continues.
     """
 
-    def __init__(self, folder: Path, key: str, shape: Shape, outputs: Sequence[Output]) -> None:
+    def __init__(
+        self, folder: Path, shape: Shape, outputs: Sequence[Output], *inputs: object
+    ) -> None:
         self._folder, self._shape = folder, shape
         self._outputs = {output.name: output for output in outputs}
+        key = provenance.digest([(output.name, output.attrs) for output in outputs], inputs)
         self.work = folder / WORK / key
         self._journal = self.work / "journal"
         self._files: dict[str, h5py.File] = {}

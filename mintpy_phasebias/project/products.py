@@ -4,37 +4,37 @@ from __future__ import annotations
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.boxes import Box, Shape
+from ..core.boxes import Box
 from ..engine.driver import Plan, plan_blocks, run_blocks
 from ..io import hdf5, provenance
 from ..io.folder import writing
 from ..io.staging import Key, Output, Staging
 from ..options.declarations import Options
+from .inputs import Project
 from .source import Source, Window
 
 log = logging.getLogger(__name__)
 Values = Mapping[Key, Array]
 # In place of a file's name, this marks values that are added up over the blocks.
 SUMS = ""
-Tally = Callable[[str, Array], None]
 
 
 class Product(ABC):
     """Computes its files' values for one box, from a window with `margin` around it.
 
     Instances are pickled to workers. `depth` is how many float32 values per pixel they hold.
-    One that is up to date has no `outputs`.
     """
 
-    outputs: Sequence[Output] = ()
+    outputs: list[Output]
     margin = 0
     depth = 0
     reads_coherence = reads_companions = False
@@ -66,10 +66,6 @@ class Pass:
     def pixel_bytes(self) -> int:
         return self.source.pixel_bytes + 4 * sum(product.depth for product in self.products)
 
-    def plan(self, options: Options) -> Plan:
-        stack = self.source.stack
-        return plan_blocks(options, stack.shape, self.pixel_bytes, stack.chunk, self.margin)
-
 
 def is_current(folder: Path, names: Sequence[str], record: hdf5.Attrs, options: Options) -> bool:
     """Whether all these files were made from the inputs and options of `record`."""
@@ -84,36 +80,45 @@ def is_current(folder: Path, names: Sequence[str], record: hdf5.Attrs, options: 
     return current
 
 
-def write_blocks(
+def staged_products(
+    project: Project, source: Source, label: str, products: Sequence[Product]
+) -> AbstractContextManager[Staging]:
+    """One pass over the stack, which fills the outputs of all products; see `staged_blocks`."""
+    coherence = any(product.reads_coherence for product in products)
+    source = replace(
+        source,
+        reads_coherence=coherence or project.recipe.mask_dataset == "coherence",
+        reads_companions=any(product.reads_companions for product in products),
+    )
+    task, stack, options = Pass(source, products), project.stack, project.options
+    plan = plan_blocks(options, stack.shape, task.pixel_bytes, stack.chunk, task.margin)
+    outputs = [output for product in products for output in product.outputs]
+    return staged_blocks(label, project.folder, outputs, task, plan, options)
+
+
+@contextmanager
+def staged_blocks(
     label: str,
     folder: Path,
-    shape: Shape,
     outputs: Sequence[Output],
     task: Callable[[Box], Values],
     plan: Plan,
     options: Options,
-    finish: Callable[[Staging], None] = Staging.publish,
-    tally: Tally | None = None,
-) -> None:
-    """Fill the outputs block by block, and then `finish`.
+    *inputs: object,
+) -> Iterator[Staging]:
+    """Fill the outputs block by block, and give them to the caller to publish.
 
-    An interrupted run is continued. Each block's sums wait on disk for the `tally`.
+    An interrupted run is continued, unless the outputs' attributes or the `inputs` have changed.
     """
-    key = provenance.digest([(output.name, output.attrs) for output in outputs], plan.boxes)
-    with Staging(folder, key, shape, outputs) as staging:
+    with Staging(folder, plan.shape, outputs, plan.boxes, *inputs) as staging:
 
         def sink(index: int, values: Values) -> None:
-            if tally:
-                sums: dict[str, Any] = {
-                    key[1]: part for key, part in values.items() if key[0] == SUMS
-                }
+            sums: dict[str, Any] = {key[1]: part for key, part in values.items() if key[0] == SUMS}
+            if sums:
                 with writing(staging.work):
                     np.savez(staging.work / f"sums{index}.npz", **sums)
-            staging.write(
-                index,
-                (..., *plan.boxes[index].slices),
-                {key: layers for key, layers in values.items() if key[0] != SUMS},
-            )
+            layers = {key: part for key, part in values.items() if key[0] != SUMS}
+            staging.write(index, (..., *plan.boxes[index].slices), layers)
 
         run_blocks(
             label,
@@ -126,12 +131,14 @@ def write_blocks(
             skip=staging.done,
         )
         staging.finish_writing()
-        if tally:
-            for index in range(len(plan.boxes)):
-                with np.load(staging.work / f"sums{index}.npz") as saved:
-                    for name, sums in saved.items():
-                        tally(name, sums)
-        finish(staging)
+        yield staging
+
+
+def block_sums(staging: Staging) -> Iterator[tuple[str, Array]]:
+    """Each name and array that a block gave under SUMS, in the order of the blocks."""
+    for index in sorted(staging.done):
+        with np.load(staging.work / f"sums{index}.npz") as saved:
+            yield from saved.items()
 
 
 def inner(values: Array, window: Window, box: Box) -> Array:

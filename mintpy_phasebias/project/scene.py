@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +13,8 @@ from ..core.boxes import Box
 from ..core.observations import Observations
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
-from ..io.staging import Output, Staging
 from .excluded import warn_of_bad_pairs
 from .inputs import Project
-from .products import Pass, Product, Tally, write_blocks
 from .source import Source
 
 OFFSET_SAMPLE_PIXELS = 3000
@@ -87,29 +84,6 @@ def survey(project: Project) -> Scene:
         components=source.components_at(project.optional_reference),
     )
     return Scene(project, offsets, processing, settings, source)
-
-
-def write_products(
-    scene: Scene,
-    label: str,
-    outputs: Sequence[Output],
-    products: Sequence[Product],
-    *,
-    referenced: bool = True,
-    finish: Callable[[Staging], None] = Staging.publish,
-    tally: Tally | None = None,
-) -> None:
-    """One pass over the stack, block by block."""
-    project = scene.project
-    coherence = any(product.reads_coherence for product in products)
-    source = replace(
-        scene.referenced if referenced else scene.source,
-        reads_coherence=coherence or project.recipe.mask_dataset == "coherence",
-        reads_companions=any(product.reads_companions for product in products),
-    )
-    task, options = Pass(source, products), project.options
-    shape, plan = project.stack.shape, task.plan(options)
-    write_blocks(label, project.folder, shape, outputs, task, plan, options, finish, tally)
 
 
 def sampled_offsets(source: Source, pixel: tuple[int, int] | None) -> tuple[Offsets, Observations]:

@@ -74,6 +74,11 @@ class SlcGrid:
         } | looks
 
     @property
+    def date_baselines(self) -> Floats:
+        """The perpendicular baseline of each date, or zeros without a stack to take them from."""
+        return self.like.date_baselines if self.like else np.zeros(len(self.images), np.float32)
+
+    @property
     def digest(self) -> str:
         stamps = [
             (date, sorted(map(hdf5.stamp, image.files))) for date, image in self.images.items()

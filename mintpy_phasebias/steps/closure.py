@@ -12,14 +12,13 @@ from ..closure.sequential import cumulative_closure, level_loops, long_loops
 from ..closure.spatial import contradicted_share, require_unwrapper
 from ..core.arrays import Ints, flat, wrap, zero_filled
 from ..core.boxes import Box
-from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5, names, provenance
-from ..io.staging import Layer, Output
+from ..io.staging import Layer, Output, series_output
 from ..project.inputs import Project
-from ..project.products import Product, Values, is_current
+from ..project.products import Product, Values, is_current, staged_products
 from ..project.records import new_attributes, step_record
-from ..project.scene import Scene, write_products
+from ..project.scene import Scene
 from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
@@ -78,29 +77,17 @@ class Closure(Product):
                 level: zero_filled(values[_files(level)[1], "timeseries"]) for level in self._levels
             }
 
-        dates = np.array(network.dates, "S")
         series = new_attributes(project, "timeseries", "radian") | record
         series.pop("REF_DATE", None)
         unreferenced = {key: value for key, value in series.items() if not key.startswith("REF_")}
-        outputs: list[Output] = []
-        self.outputs = outputs
+        flags = new_attributes(project, "mask", "1") | record
+        self.outputs = []
         for level, pairs in self._levels.items():
             each, cumulative, mask = _files(level)
-            outputs += [
-                Output(
-                    each,
-                    unreferenced,
-                    {"timeseries": Layer("radian", len(pairs))},
-                    {"date": dates[network.first[pairs]]},
-                ),
-                Output(
-                    cumulative, series, {"timeseries": Layer("radian", len(dates))}, {"date": dates}
-                ),
-                Output(
-                    mask,
-                    new_attributes(project, "mask", "1") | record,
-                    {"mask": Layer("1", dtype="bool")},
-                ),
+            self.outputs += [
+                series_output(each, unreferenced, [network.dates[k] for k in network.first[pairs]]),
+                series_output(cumulative, series, network.dates),
+                Output(mask, flags, {"mask": Layer("1", dtype="bool")}),
             ]
 
     def __call__(self, window: Window, box: Box) -> Values:
@@ -119,9 +106,16 @@ class Closure(Product):
         return values
 
 
-class _Wrapped(Product):
-    def __init__(self, network: Network, pairs: Ints) -> None:
-        self._loops, self._pairs, self.depth = Loops(network), pairs, 4 * len(pairs)
+class _WrappedClosure(Product):
+    def __init__(self, project: Project, pairs: Ints, record: hdf5.Attrs) -> None:
+        self._loops, self._pairs, self.depth = Loops(project.network), pairs, 4 * len(pairs)
+        attrs = new_attributes(project, "ifgramStack", "radian") | record
+        fixed = {
+            "date": project.network.select(pairs).pair_dates,
+            "bperp": np.zeros(len(pairs), np.float32),
+            "dropIfgram": np.ones(len(pairs), bool),
+        }
+        self.outputs = [Output(WRAPPED, attrs, {"wrapPhase": Layer("radian", len(pairs))}, fixed)]
 
     def __call__(self, window: Window, box: Box) -> Values:
         closure = self._loops.closure(box.cut(window.phase, window.box), self._pairs)
@@ -134,53 +128,18 @@ def unwrap_closures(scene: Scene) -> Scene:
     if options.unwrap == "stack":
         return scene
     require_unwrapper(options.unwrap, project.stack.shape)
-    pairs = np.unique(
-        np.concatenate(
-            [
-                long_loops(network, project.nl[0]),
-                *(level_loops(network, n) for n in closure_levels(project)),
-            ]
-        )
-    )
-    record = step_record(
-        project, "unwrap", {"unwrap": options.unwrap}, pairs, project.optional_reference
-    )
-    if not is_current(project.folder, [UNWRAPPED], record, options):
-        count = len(pairs)
-        wrapped = Output(
-            WRAPPED,
-            new_attributes(project, "ifgramStack", "radian") | record,
-            {"wrapPhase": Layer("radian", count)},
-            {
-                "date": network.select(pairs).pair_dates,
-                "bperp": np.zeros(count, np.float32),
-                "dropIfgram": np.ones(count, bool),
-            },
-        )
-        if provenance.read_record(project.folder / WRAPPED) != record or options.force:
-            write_products(
-                scene, "wrapped closure", [wrapped], [_Wrapped(network, pairs)], referenced=False
-            )
-        unwrapped = replace(
-            wrapped,
-            name=UNWRAPPED,
-            layers={
-                "unwrapPhase": Layer("radian", count),
-                "connectComponent": Layer("1", count, "int16"),
-            },
-        )
-        task = UnwrapLayer(
-            project.folder / WRAPPED,
-            UNWRAPPED,
-            project.stack.shape,
-            options.unwrap,
-            reference=project.optional_reference,
-        )
-        unwrap_layers(task, unwrapped, range(count), project.folder, options)
-        (project.folder / WRAPPED).unlink()
-    scene = replace(
-        scene, source=replace(scene.source, closures=(project.folder / UNWRAPPED, pairs))
-    )
+    levels = [level_loops(network, level) for level in closure_levels(project)]
+    pairs = np.unique(np.concatenate([long_loops(network, project.nl[0]), *levels]))
+    folder, shape, pixel = project.folder, project.stack.shape, project.optional_reference
+    record = step_record(project, "unwrap", {"unwrap": options.unwrap}, pairs, pixel)
+    if not is_current(folder, [UNWRAPPED], record, options):
+        wrapped = _WrappedClosure(project, pairs, record)
+        if provenance.read_record(folder / WRAPPED) != record or options.force:
+            with staged_products(project, scene.source, "wrapped closure", [wrapped]) as staging:
+                staging.publish()
+        task = UnwrapLayer(folder / WRAPPED, UNWRAPPED, shape, options.unwrap, reference=pixel)
+        unwrap_layers(task, wrapped.outputs[0], folder, options)
+    scene = replace(scene, source=replace(scene.source, closures=(folder / UNWRAPPED, pairs)))
     _warn_of_contradiction(scene)
     return scene
 

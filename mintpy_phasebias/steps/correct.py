@@ -16,14 +16,14 @@ from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.shell import shell
-from ..io.staging import Layer, Output
+from ..io.staging import Layer, Output, series_output
 from ..options.command_line import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
-from ..project.products import Values, is_current, write_blocks
+from ..project.products import Values, is_current, staged_blocks
 from ..project.records import inversion_digest
 from ..project.reference import reference_of
 from ..rasters.maps import Series, open_series
-from .estimate.bias import date_indices, has_data, series_output
+from .estimate.bias import date_indices, has_data
 
 # MintPy's names for the fields of a `Line`, and their units.
 LINE_LAYERS = {
@@ -110,7 +110,7 @@ def correct(project: Project, series: Series, *, line: bool = True) -> None:
     )
     attrs = provenance.without_record(series.attrs) | record
     outputs = [
-        series_output(names.CORRECTED, series, attrs),
+        series_output(names.CORRECTED, attrs, series.dates, series.bperp),
         Output(
             names.CORRECTED_VELOCITY,
             attrs | {"FILE_TYPE": "velocity", "UNIT": "m/year"} | period_attributes(series.dates),
@@ -118,14 +118,9 @@ def correct(project: Project, series: Series, *, line: bool = True) -> None:
         ),
     ]
     plan = plan_blocks(project.options, series.shape, 4 * 8 * len(bias.dates), (64, 64))
-    write_blocks(
-        "correct",
-        project.folder,
-        series.shape,
-        [output for output in outputs if output.name in wanted],
-        Subtraction(series, bias, origin, line),
-        plan,
-        project.options,
-    )
+    outputs = [output for output in outputs if output.name in wanted]
+    task = Subtraction(series, bias, origin, line)
+    with staged_blocks("correct", project.folder, outputs, task, plan, project.options) as staging:
+        staging.publish()
     if not line and provenance.read_record(project.folder / names.CORRECTED_VELOCITY):
         (project.folder / names.CORRECTED_VELOCITY).unlink()

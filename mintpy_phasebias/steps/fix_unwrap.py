@@ -13,7 +13,7 @@ import numpy as np
 
 from ..closure.slips import Slips
 from ..closure.unwrap_errors import UnwrapErrors
-from ..core.arrays import CYCLE, Array, Floats, flat, zero_filled
+from ..core.arrays import CYCLE, Floats, flat, zero_filled
 from ..core.boxes import Box, split
 from ..core.mintpy_inversion import Recipe
 from ..errors import InputError
@@ -23,11 +23,11 @@ from ..io.names import REPAIRED_SUFFIX
 from ..io.provenance import CHANGES
 from ..io.shell import shell
 from ..io.stack import Stack, add_dataset, read_layers
-from ..io.staging import Layer, Output, Staging
+from ..io.staging import Layer, Output
 from ..options.declarations import Options
 from ..project.inputs import Project
-from ..project.products import SUMS, Product, Values, inner
-from ..project.scene import OFFSET_SAMPLE_PIXELS, Scene, survey, write_products
+from ..project.products import SUMS, Product, Values, block_sums, inner, staged_products
+from ..project.scene import OFFSET_SAMPLE_PIXELS, Scene, survey
 from ..project.series import WATER_MASK
 from ..project.source import Window
 
@@ -38,8 +38,9 @@ RENAME = 'import sys, h5py; h5py.File(sys.argv[1], "r+").move(*sys.argv[2:])'
 
 
 class Repair(Product):
-    def __init__(self, scene: Scene, dataset: str, layers: int) -> None:
-        project = scene.project
+    def __init__(self, scene: Scene, dataset: str, layers: int, record: hdf5.Attrs) -> None:
+        project, name = scene.project, dataset + REPAIRED_SUFFIX
+        self.outputs = [Output(SCRATCH, record, {name: Layer("radian", layers)})]
         self._stack, self._dataset, self._layers = project.stack, dataset, layers
         self.errors, self.depth = UnwrapErrors(project.network), 8 * layers
         if not self.errors.checked.any():
@@ -135,29 +136,12 @@ def _content(stack: Stack, dataset: str) -> str:
 
 def _repair(scene: Scene, dataset: str, layers: int, record: hdf5.Attrs) -> dict[str, int]:
     stack, name = scene.project.stack, dataset + REPAIRED_SUFFIX
-    product = Repair(scene, dataset, layers)
-    counts = np.zeros(len(stack.network), int)
-    changes: dict[str, int] = {}
-
-    def tally(_: str, values: Array) -> None:
-        counts[:] += values
-
-    def finish(staging: Staging) -> None:
-        changes.update(
-            (pair, int(n)) for pair, n in zip(stack.network.names, counts, strict=True) if n
-        )
-        add_dataset(
-            stack.path, staging.partial(SCRATCH), name, record | {CHANGES: json.dumps(changes)}
-        )
-
-    write_products(
-        scene,
-        "fix-unwrap",
-        [Output(SCRATCH, record, {name: Layer("radian", layers)})],
-        [product],
-        finish=finish,
-        tally=tally,
-    )
+    product = Repair(scene, dataset, layers, record)
+    with staged_products(scene.project, scene.referenced, "fix-unwrap", [product]) as staging:
+        counts = np.sum([part for _, part in block_sums(staging)], axis=0)
+        changes = {pair: int(n) for pair, n in zip(stack.network.names, counts, strict=True) if n}
+        attrs = record | {CHANGES: json.dumps(changes)}
+        add_dataset(stack.path, staging.partial(SCRATCH), name, attrs)
     log.info(
         "Changed %d values (%.3f%%) in %d of %d pairs, by whole cycles.",
         counts.sum(),

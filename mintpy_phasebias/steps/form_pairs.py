@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..closure.spatial import require_unwrapper
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Ints
 from ..core.boxes import Box
 from ..engine.driver import plan_blocks
 from ..errors import InputError
@@ -20,7 +20,7 @@ from ..io.pair_list import read_pair_list
 from ..io.stack import MAX_PAIRS
 from ..io.staging import Layer, Output
 from ..options.declarations import Options
-from ..project.products import Values, is_current, write_blocks
+from ..project.products import Values, is_current, staged_blocks
 from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.pairs import multilooked_pairs
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
@@ -32,15 +32,10 @@ Pair = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class FormPairs:
+    name: str
     grid: SlcGrid
     first: Ints
     second: Ints
-    name: str = ""
-
-    @classmethod
-    def of(cls, grid: SlcGrid, pairs: Sequence[Pair]) -> FormPairs:
-        dates, ends = np.unique(pairs, return_inverse=True)
-        return cls(grid.only(dates.tolist()), *ends.reshape(-1, 2).T)
 
     def __call__(self, box: Box) -> Values:
         phase, coherence = multilooked_pairs(self.grid.read(box), self.first, self.second)
@@ -89,54 +84,26 @@ def write_pairs(grid: SlcGrid, pairs: Sequence[Pair], path: Path, options: Optio
     with locked(path.parent):
         if is_current(path.parent, [path.name], record, options):
             return
-        layers = {"wrapPhase": Layer("radian", len(pairs)), "coherence": Layer("1", len(pairs))}
-        output = Output(
-            path.name,
+        by_date = dict(zip(grid.dates, grid.date_baselines, strict=True))
+        wrapped = Output(
+            f".{path.stem}.wrapped.h5" if unwrapper else path.name,
             grid.attrs | {"FILE_TYPE": "ifgramStack", "UNIT": "radian"} | record,
-            layers,
+            {"wrapPhase": Layer("radian", len(pairs)), "coherence": Layer("1", len(pairs))},
             {
                 "date": np.array(pairs, "S"),
-                "bperp": _baselines(grid, pairs),
+                "bperp": np.array([by_date[b] - by_date[a] for a, b in pairs], np.float32),
                 "dropIfgram": np.ones(len(pairs), bool),
             },
         )
-        wrapped = replace(output, name=f".{path.stem}.wrapped.h5") if unwrapper else output
-        task = replace(FormPairs.of(grid, pairs), name=wrapped.name)
-        pixel_bytes = task.grid.pixel_bytes + 32 * len(pairs)
         if not unwrapper or provenance.read_record(path.parent / wrapped.name) != record:
-            write_blocks(
-                STEP,
-                path.parent,
-                grid.shape,
-                [wrapped],
-                task,
-                plan_blocks(options, grid.shape, pixel_bytes, (1, grid.shape[1])),
-                options,
-            )
+            dates, ends = np.unique(pairs, return_inverse=True)
+            task = FormPairs(wrapped.name, grid.only(dates.tolist()), *ends.reshape(-1, 2).T)
+            pixel_bytes = task.grid.pixel_bytes + 32 * len(pairs)
+            plan = plan_blocks(options, grid.shape, pixel_bytes, (1, grid.shape[1]))
+            with staged_blocks(STEP, path.parent, [wrapped], task, plan, options) as staging:
+                staging.publish()
         if unwrapper:
-            layers |= {
-                "unwrapPhase": Layer("radian", len(pairs)),
-                "connectComponent": Layer("1", len(pairs), "int16"),
-            }
             looks = hdf5.number(grid.attrs, "NCORRLOOKS") or grid.num_looks / 1.94
-            unwrap_layers(
-                UnwrapLayer(path.parent / wrapped.name, path.name, grid.shape, unwrapper, looks),
-                replace(output, layers=layers),
-                range(len(pairs)),
-                path.parent,
-                options,
-            )
-            (path.parent / wrapped.name).unlink()
+            each = UnwrapLayer(path.parent / wrapped.name, path.name, grid.shape, unwrapper, looks)
+            unwrap_layers(each, wrapped, path.parent, options)
     log.info("Wrote %d pairs of %d x %d pixels to %s.", len(pairs), *grid.shape, path)
-
-
-def date_baselines(grid: SlcGrid) -> Floats:
-    """The perpendicular baseline of each date, or zeros without a stack to take them from."""
-    if grid.like is None:
-        return np.zeros(len(grid.images), np.float32)
-    return grid.like.date_baselines
-
-
-def _baselines(grid: SlcGrid, pairs: Sequence[Pair]) -> Floats:
-    by_date = dict(zip(grid.dates, date_baselines(grid), strict=True))
-    return np.array([by_date[second] - by_date[first] for first, second in pairs], np.float32)

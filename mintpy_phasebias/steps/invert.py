@@ -8,26 +8,36 @@ import numpy as np
 
 from ..core.banded_solver import Inversion
 from ..core.boxes import Box
-from ..io import provenance
+from ..io import hdf5, provenance
 from ..io.folder import set_aside
-from ..io.staging import Layer, Output
+from ..io.staging import series_output
 from ..project.inputs import Project
-from ..project.products import Pass, Product, Values, inner, is_current, write_blocks
+from ..project.products import Product, Values, inner, is_current, staged_products
 from ..project.records import new_attributes, step_record
 from ..project.source import Window
 from ..rasters.maps import Series, open_series
 
 
 class Invert(Product):
-    def __init__(self, project: Project, name: str) -> None:
+    def __init__(self, project: Project, name: str, record: hdf5.Attrs) -> None:
         self._name, self._scale = name, project.stack.metres_per_radian
         self._reference = project.reference_values
-        self.inversion = project.inversion()
+        self._inversion = inversion = project.inversion()
         self.reads_coherence = project.recipe.needs_coherence
         self.depth = 3 * project.network.num_dates
+        network, dates = inversion.network, inversion.network.dates
+        attrs = (
+            new_attributes(project, "timeseries", "m")
+            | project.recipe.attributes(len(network))
+            | project.reference_attrs
+            | record
+            | {"REF_DATE": dates[0], "START_DATE": dates[0], "END_DATE": dates[-1]}
+        )
+        bperp = Inversion(network)(np.nan_to_num(project.stack.bperp[inversion.pairs, None]))[:, 0]
+        self.outputs = [series_output(name, attrs, dates, bperp)]
 
     def __call__(self, window: Window, box: Box) -> Values:
-        series, _ = self.inversion(
+        series, _ = self._inversion(
             inner(window.phase, window, box),
             self._reference,
             inner(window.usable, window, box),
@@ -50,33 +60,10 @@ def ensure_series(project: Project) -> Series:
         )
         if (project.folder / name).exists() and not provenance.is_sealed(project.folder / name):
             set_aside(project.folder / name, project.folder, "was edited, or is another program's")
-        product = Invert(project, name)
-        network, dates = product.inversion.network, product.inversion.network.dates
-        attrs = (
-            new_attributes(project, "timeseries", "m")
-            | project.recipe.attributes(len(network))
-            | project.reference_attrs
-            | record
-            | {"REF_DATE": dates[0], "START_DATE": dates[0], "END_DATE": dates[-1]}
-        )
-        bperp = Inversion(network)(np.nan_to_num(stack.bperp[product.inversion.pairs, None]))[:, 0]
-        output = Output(
-            name,
-            attrs,
-            {"timeseries": Layer("m", len(dates))},
-            {"date": np.array(dates, "S"), "bperp": bperp},
-        )
-        task = Pass(
-            replace(
-                project.source,
-                reference=project.reference_values,
-                reads_coherence=product.reads_coherence,
-            ),
-            [product],
-        )
-        write_blocks(
-            "invert", project.folder, stack.shape, [output], task, task.plan(options), options
-        )
+        product = Invert(project, name, record)
+        source = replace(project.source, reference=project.reference_values)
+        with staged_products(project, source, "invert", [product]) as staging:
+            staging.publish()
         provenance.seal(project.folder / name)
     project.series = open_series(project.folder / name, stack.shape)
     return project.series

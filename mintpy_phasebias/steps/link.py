@@ -19,13 +19,12 @@ from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
-from ..io.staging import Layer, Output
+from ..io.staging import Layer, Output, series_output
 from ..options.declarations import Options
-from ..project.products import Values, is_current, write_blocks
+from ..project.products import Values, is_current, staged_blocks
 from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.linking import METHODS, link
 from ..slc.pairs import coherence_matrices
-from .form_pairs import date_baselines
 
 log = logging.getLogger(__name__)
 STEP = "link"
@@ -117,13 +116,9 @@ def link_phases(
     attrs = {key: value for key, value in grid.attrs.items() if not key.startswith("REF_")}
     attrs |= {"REF_Y": str(y), "REF_X": str(x)} | record
     dates, size = grid.dates, len(grid.dates)
+    series = attrs | {"FILE_TYPE": "timeseries", "UNIT": "m", "REF_DATE": dates[0]}
     outputs = [
-        Output(
-            path.name,
-            attrs | {"FILE_TYPE": "timeseries", "UNIT": "m", "REF_DATE": dates[0]},
-            {"timeseries": Layer("m", size)},
-            {"date": np.array(dates, "S"), "bperp": date_baselines(grid)},
-        ),
+        series_output(path.name, series, dates, grid.date_baselines),
         Output(
             _quality_name(path.name),
             attrs | {"FILE_TYPE": "temporalCoherence", "UNIT": "1"},
@@ -143,15 +138,9 @@ def link_phases(
                 + (grid.num_looks + 40) * size
                 + 12 * (len(grid.like.network) if grid.like else 0)
             )
-            write_blocks(
-                STEP,
-                path.parent,
-                grid.shape,
-                outputs,
-                task,
-                plan_blocks(options, grid.shape, pixel_bytes, (1, grid.shape[1])),
-                options,
-            )
+            plan = plan_blocks(options, grid.shape, pixel_bytes, (1, grid.shape[1]))
+            with staged_blocks(STEP, path.parent, outputs, task, plan, options) as staging:
+                staging.publish()
             log.info("Wrote %s, referenced to y %d, x %d, and %s.", path, y, x, outputs[1].name)
     return path
 

@@ -8,12 +8,23 @@ from ..closure.loop_sums import LoopSums
 from ..closure.loops import Loops
 from ..closure.sequential import bias_proxy, long_loops, unbiased_mask
 from ..core.boxes import Box
-from ..io import names
+from ..io import hdf5, names
 from ..io.staging import Layer, Output
 from ..project.inputs import Project
 from ..project.products import Product, Values, is_current
 from ..project.records import new_attributes, step_record
 from ..project.source import Window
+
+
+def _record(project: Project) -> hdf5.Attrs:
+    options = project.options
+    return step_record(
+        project, "mask", {"nl": project.nl[0], "num_sigma": options.num_sigma, "eps": options.eps}
+    )
+
+
+def mask_is_current(project: Project) -> bool:
+    return is_current(project.folder, [names.MASK, names.TAU], _record(project), project.options)
 
 
 class Mask(Product):
@@ -22,11 +33,8 @@ class Mask(Product):
         self._loops, self._pairs = Loops(project.network), long_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
         self.depth = project.network.num_dates + 2 * len(LoopSums._fields)
-        record = step_record(
-            project, "mask", {"nl": nl, "num_sigma": self._num_sigma, "eps": self._eps}
-        )
-        attrs = new_attributes(project, "mask", "1") | record
-        outputs = [
+        attrs = new_attributes(project, "mask", "1") | _record(project)
+        self.outputs = [
             Output(names.MASK, attrs | {"DATA_TYPE": "bool"}, {"mask": Layer("1", dtype="bool")}),
             Output(
                 names.TAU,
@@ -34,8 +42,6 @@ class Mask(Product):
                 {"amplitude": Layer("1"), "phase": Layer("radian")},
             ),
         ]
-        current = is_current(project.folder, [names.MASK, names.TAU], record, options)
-        self.outputs = [] if current else outputs
 
     def __call__(self, window: Window, box: Box) -> Values:
         sums = LoopSums.around(self._loops, window.phase, self._pairs)

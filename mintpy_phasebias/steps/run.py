@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from ..io import names
 from ..io.folder import locked
-from ..io.staging import Staging
 from ..project.fitting import fit
 from ..project.inputs import Project
-from ..project.products import Product, is_current
+from ..project.products import Product, is_current, staged_products
 from ..project.records import estimate_record
-from ..project.scene import Scene, survey, write_products
-from ..rasters.maps import Series
+from ..project.scene import survey
 from .closure import Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options
 from .estimate.bias import BiasEstimate, bias_record
@@ -23,7 +21,7 @@ from .estimate.summary import self_check, write_summary
 from .follow.plan import Plan
 from .ifgrams import CorrectedStack
 from .invert import ensure_series
-from .mask import Mask
+from .mask import Mask, mask_is_current
 
 log = logging.getLogger(__name__)
 
@@ -84,36 +82,26 @@ def _run_pass(project: Project, steps: Collection[str]) -> None:
         folder, [names.CORRECTED_STACK], estimate_record(project, "ifgrams"), options
     )
     closure = "closure" in steps and not closure_is_current(project)
-    products: list[Product] = [Mask(project)] if "mask" in steps else []
-    products = [product for product in products if product.outputs]
-    if not (series or ifgrams or closure or products):
+    mask = "mask" in steps and not mask_is_current(project)
+    if not (series or ifgrams or closure or mask):
         return
 
     scene = survey(project) if set(steps) == {"mask"} else unwrap_closures(survey(project))
-    products = ([Closure(scene)] if closure else []) + products
-    fitted, finish = _fitted(scene, series, ifgrams) if series or ifgrams else ([], Staging.publish)
-    products += fitted
-    outputs = [output for product in products for output in product.outputs]
-    label = " + ".join(steps)
-    write_products(scene, label, outputs, products, referenced=bool(fitted), finish=finish)
-    written = sorted({Path(output.name).parts[0] for output in outputs})
-    log.info("Wrote %s in %s.", ", ".join(written), folder)
-
-
-def _fitted(
-    scene: Scene, series: Series | None, ifgrams: bool
-) -> tuple[list[Product], Callable[[Staging], None]]:
-    """The products that need the method, and what publishes them."""
-    method = scene.project.method
-    log.info("Estimating the bias with --method %s.", method)
-    estimator = fit(scene, method)
-    products: list[Product] = [CorrectedStack(scene, estimator)] if ifgrams else []
-    if series is None:
-        return products, Staging.publish
-    estimate, check = BiasEstimate(scene, series, estimator), self_check(scene, method, estimator)
-
-    def finish(staging: Staging) -> None:
-        write_summary(scene, staging, estimate, estimator, check)
+    products: list[Product] = [Closure(scene)] if closure else []
+    if mask:
+        products.append(Mask(project))
+    if series or ifgrams:
+        log.info("Estimating the bias with --method %s.", project.method)
+        estimator = fit(scene, project.method)
+    if ifgrams:
+        products.append(CorrectedStack(scene, estimator))
+    if series:
+        products.append(estimate := BiasEstimate(scene, series, estimator))
+    source = scene.referenced if series or ifgrams else scene.source
+    with staged_products(project, source, " + ".join(steps), products) as staging:
+        if series:
+            check = self_check(scene, project.method, estimator)
+            write_summary(scene, staging, estimate, estimator, check)
         staging.publish()
-
-    return [*products, estimate], finish
+    written = {Path(output.name).parts[0] for product in products for output in product.outputs}
+    log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)

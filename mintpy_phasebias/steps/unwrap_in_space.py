@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,8 @@ from ..closure.spatial import anchored, unwrap_image
 from ..core.arrays import zero_filled
 from ..core.boxes import Box, Shape
 from ..engine.driver import affordable_workers, run_blocks
-from ..io import provenance
 from ..io.stack import read_layers
-from ..io.staging import Output, Staging
+from ..io.staging import Layer, Output, Staging
 from ..options.declarations import Options
 from ..project.products import Values
 
@@ -57,16 +55,20 @@ class UnwrapLayer:
         }
 
 
-def unwrap_layers(
-    task: UnwrapLayer, output: Output, layers: Sequence[int], folder: Path, options: Options
-) -> None:
-    with Staging(
-        folder, provenance.digest(output.name, output.attrs), task.shape, [output]
-    ) as staging:
+def unwrap_layers(task: UnwrapLayer, wrapped: Output, folder: Path, options: Options) -> None:
+    """Write the task's target in `folder`, and delete the file that `wrapped` describes."""
+    count = len(wrapped.fixed["date"])
+    layers = {
+        **({} if task.looks is None else wrapped.layers),
+        "unwrapPhase": Layer("radian", count),
+        "connectComponent": Layer("1", count, "int16"),
+    }
+    output = replace(wrapped, name=task.target, layers=layers)
+    with Staging(folder, task.shape, [output]) as staging:
         run_blocks(
             "unwrap",
             task,
-            layers,
+            range(count),
             lambda k, values: staging.write(k, (k,), values),
             options=options,
             scratch=staging.work,
@@ -74,3 +76,4 @@ def unwrap_layers(
             workers=affordable_workers(options, math.prod(task.shape) * UNWRAPPER_PIXEL_BYTES),
         )
         staging.publish()
+    task.wrapped.unlink()

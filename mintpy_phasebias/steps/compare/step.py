@@ -23,10 +23,10 @@ from ...io.text import read_class_names
 from ...options.declarations import Options
 from ...project.fitting import fit
 from ...project.inputs import Project
-from ...project.products import is_current
+from ...project.products import block_sums, is_current, staged_products
 from ...project.records import estimate_record, new_attributes, resolved_options
 from ...project.reference import reference_of
-from ...project.scene import Scene, survey, write_products
+from ...project.scene import Scene, survey
 from ...rasters.maps import Series, map_stamp, open_map
 from ..closure import unwrap_closures
 from ..estimate.summary import self_check
@@ -142,18 +142,13 @@ class _Compare:
         ):
             scene = unwrap_closures(survey(project))
             product = self._product(scene, series, methods)
-            totals = Totals(product)
             attrs = new_attributes(project, "velocity", "m/year") | record
-            attrs |= project.reference_attrs
-            attrs |= period_attributes(project.network.dates)
-            write_products(
-                scene,
-                "compare",
-                [Output(name, attrs, {"velocity": Layer("m/year")}) for name in outputs],
-                [product],
-                tally=totals.add,
-                finish=lambda staging: self._finish(staging, product, totals, record),
-            )
+            attrs |= project.reference_attrs | period_attributes(project.network.dates)
+            product.outputs = [
+                Output(name, attrs, {"velocity": Layer("m/year")}) for name in outputs
+            ]
+            with staged_products(project, scene.referenced, "compare", [product]) as staging:
+                self._finish(staging, product, Totals(product, block_sums(staging)), record)
             log.info(
                 "Wrote %s, %s and %s/ in %s.",
                 names.COMPARISON,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,17 +18,16 @@ from .velocities import KINDS, Comparison, velocity_file
 
 
 class Totals:
-    def __init__(self, product: Comparison) -> None:
+    def __init__(self, product: Comparison, blocks: Iterable[tuple[str, Array]]) -> None:
         self._product = product
         self.sums: dict[str, Floats] = {}
-
-    def add(self, name: str, values: Array) -> None:
-        if name not in self.sums:
-            self.sums[name] = values
-        elif name == "cells":
-            self.sums[name] = np.vstack([self.sums[name], values])
-        else:
-            self.sums[name] = self.sums[name] + values
+        for name, values in blocks:
+            if name not in self.sums:
+                self.sums[name] = values
+            elif name == "cells":
+                self.sums[name] = np.vstack([self.sums[name], values])
+            else:
+                self.sums[name] = self.sums[name] + values
 
     def rows(
         self, members: list[int], nl: int, held_out: dict[str, dict[str, Any] | None]

@@ -11,7 +11,7 @@ from ...core.network import group_sums
 from ...diagnostics.coherent import ShortLoops
 from ...estimators.base import Estimate, Estimator
 from ...io import hdf5, names, provenance
-from ...io.staging import Layer, Output
+from ...io.staging import Layer, Output, series_output
 from ...project.inputs import Project
 from ...project.products import Product, Values
 from ...project.records import estimate_record, inversion_digest, new_attributes
@@ -34,13 +34,13 @@ def bias_record(project: Project, series: Series) -> hdf5.Attrs:
 
 def _outputs(project: Project, series: Series, record: hdf5.Attrs) -> list[Output]:
     bandwidth, dates = project.network.bandwidth, series.dates
-    period = period_attributes(dates)
+    attrs = new_attributes(project, "timeseries", "m") | record
     flag = Layer("1", dtype="bool")
     return [
-        series_output(names.BIAS, series, new_attributes(project, "timeseries", "m") | record),
+        series_output(names.BIAS, attrs, dates, series.bperp),
         Output(
             names.VELOCITY_BIAS,
-            new_attributes(project, "velocity", "m/year") | period | record,
+            new_attributes(project, "velocity", "m/year") | period_attributes(dates) | record,
             {"velocity": Layer("m/year"), "velocityStd": Layer("m/year")},
         ),
         Output(
@@ -63,15 +63,6 @@ def _outputs(project: Project, series: Series, record: hdf5.Attrs) -> list[Outpu
             },
         ),
     ]
-
-
-def series_output(name: str, like: Series, attrs: hdf5.Attrs) -> Output:
-    fixed = {"date": np.array(like.dates, "S")} | (
-        {} if like.bperp is None else {"bperp": like.bperp}
-    )
-    return Output(
-        name, attrs, {"timeseries": Layer(attrs.get("UNIT", "m"), len(like.dates))}, fixed
-    )
 
 
 def date_indices(dates: tuple[str, ...], series: Series) -> tuple[list[int], int]:

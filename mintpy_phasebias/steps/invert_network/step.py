@@ -13,15 +13,16 @@ from mintpy.ifgram_inversion import config_keys
 from mintpy.objects import ifgramStack
 
 from ...core.mintpy_inversion import KEY
-from ...engine.driver import plan_blocks, run_blocks
+from ...engine.driver import plan_blocks
 from ...errors import InputError
-from ...io import hdf5, provenance
+from ...io import hdf5
 from ...io.folder import locked, set_aside, writing
 from ...io.names import REPAIRED_SUFFIX
 from ...io.stack import find_stack, open_stack, project_folder
-from ...io.staging import Layer, Output, Staging
+from ...io.staging import Layer, Output, series_output
 from ...options import parsers
 from ...options.declarations import Options
+from ...project.products import staged_blocks
 from ...project.series import WATER_MASK
 from . import request as requests
 from .blocks import COHERENCE, COUNT, SERIES, BlockInversion, pixels_to_invert
@@ -87,19 +88,8 @@ def write_inversion(request: Namespace, options: Options, *, keep_earlier: bool 
     if stack.network.select(stack.network.kept).num_parts > 1:
         log.warning("The kept pairs do not join all dates, so the series can be biased.")
     plan = plan_blocks(options, stack.shape, task.pixel_bytes, stack.chunk)
-    key = provenance.digest(outputs[0].attrs, hdf5.stamp(stack.path), land.checksum, plan.boxes)
-    with Staging(folder, key, stack.shape, outputs) as staging:
-        run_blocks(
-            "invert",
-            task,
-            plan.boxes,
-            lambda index, values: staging.write(index, (..., *plan.boxes[index].slices), values),
-            options=options,
-            workers=plan.workers,
-            scratch=staging.work,
-            skip=staging.done,
-        )
-        staging.finish_writing()
+    inputs = hdf5.stamp(stack.path), land.checksum
+    with staged_blocks("invert", folder, outputs, task, plan, options, *inputs) as staging:
         # The series comes last: MintPy reads from it whether all three are current.
         for staged, name in zip(requests.OUTPUTS[::-1], written[::-1], strict=True):
             if keep_earlier and (folder / name).exists():
@@ -117,17 +107,10 @@ def _outputs(request: Namespace) -> list[Output]:
     attrs = {key: str(value) for key, value in stack.metadata.items() if key != "REF_DATE"}
     attrs |= {KEY + name: str(getattr(request, name)) for name in config_keys}
     counts = {key: value for key, value in attrs.items() if key != "NO_DATA_VALUE"}
-    fixed = {
-        "date": np.array(dates, "S"),
-        "bperp": np.asarray(stack.get_perp_baseline_timeseries(dropIfgram=True), np.float32),
-    }
+    series = attrs | {"FILE_TYPE": "timeseries", "UNIT": "m", "REF_DATE": dates[0]}
+    bperp = np.asarray(stack.get_perp_baseline_timeseries(dropIfgram=True), np.float32)
     return [
-        Output(
-            SERIES[0],
-            attrs | {"FILE_TYPE": "timeseries", "UNIT": "m", "REF_DATE": dates[0]},
-            {SERIES[1]: Layer("m", len(dates))},
-            fixed,
-        ),
+        series_output(SERIES[0], series, dates, bperp),
         *(
             Output(name, own | {"FILE_TYPE": layer, "UNIT": "1"}, {layer: Layer("1")})
             for (name, layer), own in [(COHERENCE, attrs), (COUNT, counts)]
