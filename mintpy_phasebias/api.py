@@ -40,18 +40,17 @@ def _steps(
     *steps: str,
     template: StrPath | None = None,
 ) -> Path:
-    from .project.inputs import Project
-    from .steps.invert import ensure_series
+    from .project.inputs import open_project
     from .steps.results import name_results
     from .steps.run import run_steps
     from .steps.verdict import announce
 
-    project = Project(parsers.path(stack), options or Options())
-    run_steps(project, steps, _optional(template))
+    project = open_project(parsers.path(stack), options or Options())
+    project = run_steps(project, steps, _optional(template))
     if {"estimate", "correct"} & set(steps):
         announce(project.folder)
-    if "correct" in steps:
-        name_results(project.folder, ensure_series(project).path)
+    if "correct" in steps and project.series:
+        name_results(project.folder, project.series.path)
     return project.folder / result
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from .arrays import Array
 
 Shape = tuple[int, int]
+# A row and a column.
+Pixel = tuple[int, int]
 
 
 class Box(NamedTuple):

@@ -20,7 +20,7 @@ def longer_than_all(network: Network, compared: list[Bools]) -> Bools:
     return (network.span > network.span[used].max()) | (network.level > network.level[used].max())
 
 
-class Restricted(Estimator):
+class Restricted(Mended):
     """Fits and applies `kind` on the `shown` pairs of the network. The others' error is 0."""
 
     def __init__(
@@ -31,16 +31,14 @@ class Restricted(Estimator):
         sample: Observations,
         settings: Settings,
     ) -> None:
-        super().__init__(network, sample, settings)
-        part = network.select(shown)
+        part, self._shown = network.select(shown), shown
         if not len(long_loops(part, settings.nl)):
             settings = replace(settings, nl=choose_nl(part)[0])
-        self._shown, self._method = shown, Mended(kind, part, _select(sample, shown), settings)
-        self.margin, self.reads_companions = self._method.margin, kind.reads_companions
-        self.depth = self._method.depth + (2 + 3 * self.reads_companions) * len(part) + len(network)
+        super().__init__(kind, part, _select(sample, shown), settings)
+        self.depth += (2 + 3 * self.reads_companions) * len(part) + len(network)
 
     def __call__(self, window: Observations) -> Estimate:
-        estimate = self._method(_select(window, self._shown))
+        estimate = super().__call__(_select(window, self._shown))
         error = np.zeros(window.phase.shape, np.float32)
         error[self._shown] = estimate.error
         return Estimate(error, estimate.estimated)

@@ -29,6 +29,8 @@ from .shell import shell
 MAX_DATES, MAX_PAIRS = 1500, 100_000
 STACK_NAMES = ("ifgramStack.h5", "ifgram_stack.h5")
 SLAB_VALUES = 2**21
+# Independent looks, for a stack that does not record them.
+ASSUMED_LOOKS = 20
 ADD_ATTRIBUTE = ("python", "-m", "mintpy.legacy.add_attribute")
 # That step skips a stack that is there.
 LOAD_AGAIN = "Rename it, and repeat MintPy's load_data step."
@@ -88,6 +90,15 @@ class Stack:
         if looks is None and down is not None and across is not None:
             looks = down * across / 1.94
         return None if looks is None else max(round(looks), 1)
+
+    def require_dataset(self, name: str, choose: str) -> None:
+        """`choose` says how the user picks another."""
+        if name not in self.cubes:
+            held = ", ".join(sorted(cube for cube in self.cubes if "unwrapPhase" in cube))
+            raise InputError(
+                f"{self.path} does not hold {name}. Run the unwrapping correction that makes it, or"
+                f" {choose} one of: {held}."
+            )
 
     def read(self, name: str, box: Box, pairs: Ints | None = None) -> Array:
         """A cube's values as they are, (pair, y, x)."""

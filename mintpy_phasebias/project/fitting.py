@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..core.arrays import Bools
 from ..core.boxes import Box
-from ..diagnostics.holdout import HiddenPairs, Holdout, Residuals
+from ..core.network import Network
+from ..core.observations import Observations
+from ..diagnostics.drift import Drift
+from ..diagnostics.holdout import HiddenPairs, Holdout, Misfit, Residuals
 from ..errors import InputError
 from ..estimators import method_class
+from ..estimators.base import Estimate, Fit
 from ..estimators.mended import Mended
-from .records import earlier_summary
+from ..io import provenance
+from .records import fit_key
 from .scene import Scene
 from .source import PATCH_GAP, PATCH_SIDE
 
@@ -21,43 +26,91 @@ from .source import PATCH_GAP, PATCH_SIDE
 SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)
 
 
-def fit(scene: Scene, method: str, kept: Bools | None = None) -> Mended:
-    """For the kept pairs, or as if others were kept. An earlier fit of the same is taken over."""
+@dataclass(frozen=True, eq=False)
+class FittedMethod:
+    """`at_reference` is its estimate of the reference pixel, whose error enters all others.
+
+    `self_check` is as in phaseBias.json, and None if no pair could be hidden.
+    """
+
+    estimator: Mended
+    at_reference: Estimate
+    self_check: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, scene: Scene, estimator: Mended) -> FittedMethod:
+        return cls(estimator, scene.estimate_at(estimator, scene.project.require_reference()))
+
+
+def fit_method(scene: Scene, method: str, sample: Observations | None = None) -> FittedMethod:
+    """The fit and self-check of the folder's estimate are taken over if they are the same."""
+    project = scene.project
+    project.require_reference()
+    earlier = provenance.read_summary(project.folder) or {}
+    if project.options.force or earlier.get("fit_key") != fit_key(project, method):
+        earlier = {}
+    sample = sample or scene.sample(method_class(method))
+    with threadpool_limits(1):  # on matrices this small, BLAS threads only wait
+        estimator = set_up(scene, method, project.network, sample, earlier.get("fitted"))
+        check = earlier["held_out"] if "held_out" in earlier else _self_check(scene, estimator)
+    return replace(FittedMethod.of(scene, estimator), self_check=check)
+
+
+def set_up(
+    scene: Scene, method: str, network: Network, sample: Observations, fitted: Fit | None = None
+) -> Mended:
+    """`network` is the project's, or that with other pairs kept."""
     project, kind = scene.project, method_class(method)
-    network = project.network if kept is None else replace(project.network, kept=kept)
     if lacking := kind.lacks(network):
         raise InputError(
             f"--method {method} needs {lacking}, which {project.stack.path} does not"
             " have. See 'phasebias check' for the methods that suit it."
         )
-    earlier = earlier_summary(project, method, network.kept).get("fitted")
-    with threadpool_limits(1):  # on matrices this small, BLAS threads only wait
-        fitted = Mended(kind, network, scene.sample(kind), replace(scene.settings, fitted=earlier))
-    for note in fitted.notes:
+    estimator = Mended(kind, network, sample, replace(scene.settings, fitted=fitted))
+    for note in estimator.notes:
         project.messages.note(f"{method}: {note}")
-    return fitted
+    return estimator
 
 
-def hold_out(scene: Scene, estimator: Mended) -> Holdout | None:
+def _self_check(scene: Scene, estimator: Mended) -> dict[str, Any] | None:
     """Every method is judged on the same pairs and pixels."""
-    with threadpool_limits(1):
-        return _judge(scene, estimator)
-
-
-def _judge(scene: Scene, estimator: Mended) -> Holdout | None:
-    hidden, inversion = HiddenPairs(estimator.network), scene.project.inversion()
+    project, source = scene.project, scene.reader(estimator)
+    hidden, inversion = HiddenPairs(estimator.network), project.inversion()
     if not len(hidden.network) or len(inversion.dates) < estimator.network.num_dates:
         return None
-    source = scene.reader(estimator)
-    pixel = scene.project.inversion_reference
-    sample = source.sample(pixel, SELF_CHECK_PIXELS)
-    box = Box.pixel(*pixel)
-    near = source.read(box.grown(source.margin + estimator.margin, source.stack.shape))
+    sample, box = source.sample(SELF_CHECK_PIXELS), Box.pixel(*project.require_reference())
+    near = source.read_around(box, estimator.margin)
     # MintPy inverts nothing at the reference pixel, whose values all equal the reference's.
     around = hidden.residuals(estimator, inversion, near.observations, ~np.isnan(near.phase))
     y, x = np.indices(sample.box.shape)
-    return hidden.judge(
+    holdout = hidden.judge(
         hidden.residuals(estimator, inversion, sample.observations, sample.usable),
         Residuals(*(box.cut(part, near.box) for part in around)),
         y // (PATCH_SIDE + PATCH_GAP) * sample.box.shape[1] + x // PATCH_SIDE,
     )
+    return None if holdout is None else _holdout_json(holdout, project.stack.metres_per_radian)
+
+
+def _holdout_json(holdout: Holdout, metres_per_radian: float) -> dict[str, Any]:
+    millimetres = 1e3 * abs(metres_per_radian)
+
+    def state(misfit: Misfit, drift: Drift | None) -> dict[str, float | None]:
+        radians: dict[str, float | None] = {
+            "rms_mm": misfit.rms,
+            "mean_mm": misfit.mean,
+            "drift_mm_yr": drift.rms if drift else None,
+            "drift_std_mm_yr": drift.std if drift else None,
+            "median_drift_mm_yr": drift.median if drift else None,
+        }
+        return {name: value and round(value * millimetres, 4) for name, value in radians.items()}
+
+    before, after = holdout.drifts or (None, None)
+    return {
+        "verdict": holdout.verdict,
+        "reason": holdout.reason,
+        "pairs": holdout.pairs,
+        "days": round(holdout.days, 1),
+        "pixel_share": round(holdout.share, 4),
+        "before": state(holdout.before, before),
+        "after": state(holdout.after, after),
+    }

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..closure.sequential import choose_nl, long_loops
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools
+from ..core.boxes import Pixel
+from ..core.exclusions import Exclusions
 from ..core.mintpy_inversion import KEY, Recipe, UserInversion
 from ..core.network import Network
 from ..core.weights import Weights
@@ -19,174 +20,105 @@ from ..estimators import method_class
 from ..estimators.base import Curve
 from ..io import hdf5
 from ..io.names import REPAIRED_SUFFIX
-from ..io.stack import Stack, find_stack, open_stack, project_folder
-from ..options.declarations import Options
-from ..rasters.maps import Raster, Series, open_map
-from .assumptions import ASSUMED_LOOKS, describe_inputs
+from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_folder
+from ..options.declarations import Options, StrPath
+from ..rasters.maps import Series
 from .companions import second_stack, with_long_pairs
 from .decay import read_decay
 from .excluded import apply_exclusions, excluded_but_kept
-from .land import Footprint, Land
+from .land import Footprint, open_land
 from .messages import Messages
 from .phase import open_phase
-from .proof import Proof, prove
-from .reference import no_reference, pixel_inside, reference_attributes, reference_of, values_at
+from .proof import prove
+from .reference import (
+    no_reference,
+    pixel_inside,
+    reference_attributes,
+    reference_of,
+    require_data_at_reference,
+)
 from .repaired import uses_repair
 from .series import SERIES, WATER_MASK, find_series, mintpys_mask, read_recipe, require_without
 from .source import Source
 
 
+@dataclass(frozen=True, eq=False)
 class Project:
-    """Opens the inputs and checks them against each other. Reads only a sample of the stack.
+    """The inputs, checked against each other. `open_project` makes it.
 
-    `stack` is the `loaded` one less the excluded pairs. `series` is None where there is nothing to
-    correct yet. `recipe` then decides the inversion, and `water` names the mask in the project
-    folder that MintPy would apply.
+    `stack` is the `loaded` one less the `excluded` pairs, and `kept` marks those to invert.
+    `series` is None until there is one to correct, which we then invert into `series_name`.
+    `later_series` names one that has had some of MintPy's later corrections, and `footprint` is
+    where it has data. `reference_attrs` name the pixel that the inversion subtracts from each pair.
+    `nl` is the level taken as free of bias, and 0 without loops. `decay` is the user's.
     """
 
-    def __init__(
-        self,
-        stack: Path,
-        options: Options,
-        recipe: Recipe | None = None,
-        water: str | None = WATER_MASK,
-    ) -> None:
-        self.options = options
-        self.loaded = open_stack(find_stack(stack))
-        if self.loaded.path.name == "ionStack.h5" and not (recipe or options.timeseries):
-            raise InputError(
-                f"{self.loaded.path} holds the ionosphere, and {SERIES} is not its series. Give"
-                " inputs/ifgramStack.h5."
-            )
-        self.stack, self.excluded = apply_exclusions(self.loaded, options)
-        self.folder = Path(options.out_dir or project_folder(self.stack.path))
-        self.messages = Messages()
-        self.long_pairs = Path(options.long_pairs) if options.long_pairs else None
-        self.kept = self._kept_pairs()
-        found = None if recipe else find_series(self.stack, options.timeseries)
-        self._repaired = not (recipe or options.timeseries) and uses_repair(
-            self.stack.path,
-            read_recipe(found, self.stack).dataset,
-            options.fix_unwrap,
-            self.messages,
-        )
-        self._before_repair = found is not None and self._repaired
-        # Other or repaired pairs are inverted anew, by the rules of the series that is there.
-        self.series = found if self.own_series == SERIES or options.timeseries else None
-        proof = found and self._prove(found)
-        self.recipe = recipe or (proof.recipe if proof else read_recipe(found, self.stack))
-        if self._repaired:
-            self._take_repair(found)
-        if self.recipe.dataset not in self.stack.cubes:
-            held = ", ".join(sorted(name for name in self.stack.cubes if "unwrapPhase" in name))
-            raise InputError(
-                f"{self.stack.path} does not hold {self.recipe.dataset}. Run the unwrapping"
-                f" correction that makes it, or choose one of: {held}."
-            )
-        self.reference_attrs = reference_attributes(self.stack.attrs)
-        if proof and (self.series or reference_of(self.stack) is None):
-            self.reference_attrs = proof.reference
-        self.footprint = proof.footprint if proof else None
-        # The name of a series that has had some of MintPy's later corrections.
-        self.later_series = found.path.name if found and proof and proof.later else None
-        self.default_water = None if proof else mintpys_mask(self.stack, water)
-        self._moved_to = found and reference_of(found)
-        describe_inputs(self.stack, self.kept, self.recipe, self.messages)
+    options: Options
+    folder: Path
+    messages: Messages
+    loaded: Stack
+    excluded: Exclusions
+    source: Source
+    series: Series | None
+    series_name: str
+    later_series: str | None
+    footprint: Footprint | None
+    reference_attrs: hdf5.Attrs
+    water_mask: StrPath | None
+    decay: Curve | None
+    nl: int
+    nl_reason: str
 
     @property
-    def own_series(self) -> str:
-        """The name of our inversion of the kept pairs."""
-        if self.kept is not self.stack.network.kept:
-            return f"timeseriesBw{self.options.bw}.h5"
-        if excluded_but_kept(self.loaded, self.stack):
-            return "timeseriesExcluded.h5"
-        return "timeseriesRepaired.h5" if self._before_repair else SERIES
-
-    def _take_repair(self, found: Series | None) -> None:
-        name = read_recipe(found, self.stack).dataset + REPAIRED_SUFFIX
-        self.recipe = replace(self.recipe, dataset=name)
-        instead = (
-            f" To correct the series from before that, add --timeseries {found.path}."
-            if found
-            else ""
-        )
-        self.messages.note(f"Using {name}, whose unwrapping is repaired.{instead}")
-
-    def _prove(self, found: Series) -> Proof | None:
-        stack, named = self.stack, bool(self.options.timeseries)
-        if self.series is not None:
-            if inverted := excluded_but_kept(self.loaded, stack):
-                require_without(found, stack, inverted)
-            return prove(found, stack, self.kept, self.messages, named=named)
-        with suppress(InputError):  # this series only lends its options
-            return prove(found, self.loaded, self.loaded.network.kept, self.messages, named=False)
-        return None
-
-    @cached_property
-    def source(self) -> Source:
-        """The reader, still without offsets."""
-        stack, options = self.stack, self.options
-        network, long_pairs = replace(stack.network, kept=self.kept), None
-        if self.long_pairs:
-            network, long_pairs = with_long_pairs(network, self.long_pairs, stack, self.excluded)
-        masks: list[Raster | Footprint] = [
-            open_map(Path(path), ("waterMask", "mask"), stack.shape, stack.attrs)
-            for path in [options.water_mask or self.default_water]
-            if path
-        ]
-        masks += [self.footprint] if self.footprint else []
-        references = tuple(pixel for pixel in (self.optional_reference, self._moved_to) if pixel)
-        return Source(
-            stack,
-            network,
-            self.recipe,
-            stack.looks or ASSUMED_LOOKS,
-            open_phase(stack, self.recipe.dataset, self.optional_reference),
-            Land(tuple(masks), references) if masks else None,
-            long_pairs,
-            second_stack(Path(options.second_stack), stack) if options.second_stack else None,
-        )
+    def stack(self) -> Stack:
+        return self.source.stack
 
     @property
     def network(self) -> Network:
+        """The stack's pairs, followed by any long pairs from another file."""
         return self.source.network
 
     @property
+    def kept(self) -> Bools:
+        return self.network.kept[: len(self.stack.network)]
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.source.recipe
+
+    @property
+    def reference(self) -> Pixel | None:
+        return self.source.reader.reference
+
+    @property
     def method(self) -> str:
-        name, network = self.options.method, self.network
+        name = self.options.method
         if name == "no":
             raise InputError(
                 "The method is 'no', which turns the correction off. Choose one with"
                 " --method, such as joint."
             )
         if name == "auto":
-            name = "zheng" if method_class("joint").lacks(network) else "joint"
+            name = "zheng" if method_class("joint").lacks(self.network) else "joint"
         return name
 
-    @cached_property
-    def decay(self) -> Curve | None:
-        """The one that the user has supplied."""
-        return read_decay(self.options.decay, self.network) if self.options.decay else None
+    def require_reference(self) -> Pixel:
+        """For the steps that invert, which need a reference pixel with data."""
+        if self.reference is None:
+            raise no_reference(self.stack)
+        require_data_at_reference(self.source.reader, self.kept, self.messages)
+        return self.reference
 
-    @cached_property
-    def nl(self) -> tuple[int, str]:
-        """The level taken as free of bias, and why."""
-        network, nl = self.network, self.options.nl
+    def require_loops(self) -> None:
+        network, nl = self.network, self.nl
         if not network.num_loops:
             example = [f"{a}_{b}" for a, b in zip(network.dates, network.dates[2:], strict=False)]
-            missing = [name for name in example if name not in network.names][:3]
+            missing = ", ".join([name for name in example if name not in network.names][:3])
+            remedy = f"Add pairs such as {missing}; 'phasebias check' ranks the best ones."
             raise InputError(
-                f"The {len(network)} pairs in {self.stack.path} close no loop, so they"
-                " cannot show a bias. "
-                + (
-                    f"Add pairs such as {', '.join(missing)}; 'phasebias check' ranks the"
-                    " best ones."
-                    if missing
-                    else "Add a third date or the missing pair."
-                )
+                f"The {len(network)} pairs in {self.stack.path} close no loop, so they cannot show"
+                f" a bias. {remedy if missing else 'Add a third date or the missing pair.'}"
             )
-        if nl is None:
-            return choose_nl(network)
         if not len(long_loops(network, nl)):
             longest = max(network.loops_per_level())
             raise InputError(
@@ -194,54 +126,125 @@ class Project:
                 f" {self.stack.path} is con-{longest}. Use --nl {longest}, or see"
                 " 'phasebias check'."
             )
-        # A later step passes on the level that an earlier one chose.
-        chosen = choose_nl(network)
-        return chosen if chosen[0] == nl else (nl, "as given")
-
-    @cached_property
-    def inversion_reference(self) -> tuple[int, int]:
-        """The pixel that MintPy subtracts from each pair."""
-        pixel = self.optional_reference
-        if pixel is None:
-            raise no_reference(self.stack)
-        return pixel
-
-    @cached_property
-    def optional_reference(self) -> tuple[int, int] | None:
-        return pixel_inside(self.reference_attrs, self.stack.shape)
-
-    @cached_property
-    def reference_values(self) -> Floats:
-        _ = self.inversion_reference
-        values = values_at(self.source.reader, self.kept, self.messages)
-        return np.pad(values, (0, len(self.network) - len(values)))
-
-    @cached_property
-    def _weights(self) -> Weights:
-        return Weights.of(self.recipe.weight, self.source.looks, self.stack.coherence_scale)
 
     def inversion(self, pairs: Bools | None = None) -> UserInversion:
         """The user's inversion, over the kept pairs or over others."""
-        copies, extra = self.stack.copies, len(self.network) - len(self.kept)
-        counted = self.series is not None and self._inverted_count() != self.kept.sum()
-        repeated = np.pad(np.maximum(copies, 1), (0, extra)).astype(np.float32) if counted else None
-        return UserInversion(
-            self.network,
-            self.network.kept if pairs is None else pairs,
-            self.recipe,
-            self._weights,
-            repeated,
+        network, stack, copies = self.network, self.stack, None
+        inverted = self.series and hdf5.number(self.series.attrs, KEY + "numIfgram")
+        if inverted and inverted != self.kept.sum():  # MintPy took each copy of a repeated pair
+            extra = len(network) - len(stack.network)
+            copies = np.pad(np.maximum(stack.copies, 1), (0, extra)).astype(np.float32)
+        weights = Weights.of(self.recipe.weight, self.source.looks, stack.coherence_scale)
+        pairs = network.kept if pairs is None else pairs
+        return UserInversion(network, pairs, self.recipe, weights, copies)
+
+
+def open_project(
+    path: Path, options: Options, recipe: Recipe | None = None, water: str | None = WATER_MASK
+) -> Project:
+    """Of the cubes, this reads only a few patches.
+
+    With a `recipe`, no series is looked for. `water` names the mask in the project folder that
+    MintPy would apply; it is used if there is no series to show what MintPy masked.
+    """
+    loaded, messages = open_stack(find_stack(path)), Messages()
+    usual_series = not (recipe or options.timeseries)
+    if loaded.path.name == "ionStack.h5" and usual_series:
+        raise InputError(
+            f"{loaded.path} holds the ionosphere, and {SERIES} is not its series. Give"
+            " inputs/ifgramStack.h5."
         )
+    if options.slc_dir and options.long_pairs:
+        raise InputError("--slc and --long-pairs both supply the long pairs. Give one of them.")
+    stack, excluded = apply_exclusions(loaded, options)
+    other_pairs = options.bw not in (None, stack.network.bandwidth)
+    kept = bandwidth_pairs(stack, options.bw or 0) if other_pairs else stack.network.kept
 
-    def _kept_pairs(self) -> Bools:
-        network, bw = self.stack.network, self.options.bw
-        if bw is None or bw == network.bandwidth:
-            return network.kept
-        return bandwidth_pairs(self.stack, bw)
+    # Other or repaired pairs are inverted anew, by the rules of the series that is there.
+    found = None if recipe else find_series(stack, options.timeseries)
+    recorded, name = read_recipe(found, stack), SERIES
+    repaired = usual_series and uses_repair(
+        stack.path, recorded.dataset, options.fix_unwrap, messages
+    )
+    if other_pairs:
+        name = f"timeseriesBw{options.bw}.h5"
+    elif excluded_but_kept(loaded, stack):
+        name = "timeseriesExcluded.h5"
+    elif found and repaired:
+        name = "timeseriesRepaired.h5"
+    series, proof = found if name == SERIES or options.timeseries else None, None
+    if series:
+        require_without(series, stack, excluded_but_kept(loaded, stack))
+        proof = prove(series, stack, kept, messages, named=bool(options.timeseries))
+    elif found:
+        with suppress(InputError):  # this series only lends its options
+            proof = prove(found, loaded, loaded.network.kept, messages, named=False)
 
-    def _inverted_count(self) -> float:
-        count = self.series and hdf5.number(self.series.attrs, KEY + "numIfgram")
-        return count or int(self.kept.sum())
+    recipe = recipe or (proof.recipe if proof else recorded)
+    if repaired:
+        recipe = replace(recipe, dataset=recorded.dataset + REPAIRED_SUFFIX)
+        instead = (
+            found and f" To correct the series from before that, add --timeseries {found.path}."
+        )
+        messages.note(f"Using {recipe.dataset}, whose unwrapping is repaired.{instead or ''}")
+    stack.require_dataset(recipe.dataset, "choose")
+    _describe(stack, kept, recipe, messages)
+
+    reference_attrs = reference_attributes(stack.attrs)
+    if proof and (series or reference_of(stack) is None):
+        reference_attrs = proof.reference
+    pixel = pixel_inside(reference_attrs, stack.shape)
+    water_mask = options.water_mask or (None if proof else mintpys_mask(stack, water))
+    footprint = proof.footprint if proof else None
+    moved_to = reference_of(found) if found else None
+    reader = open_phase(stack, recipe.dataset, pixel)
+    source = Source(
+        stack,
+        replace(stack.network, kept=kept),
+        recipe,
+        reader,
+        reader.subtracted(),
+        open_land(stack, water_mask, footprint, [pixel, moved_to]),
+        other_looks=second_stack(Path(options.second_stack), stack)
+        if options.second_stack
+        else None,
+    )
+    project = Project(
+        options,
+        Path(options.out_dir or project_folder(stack.path)),
+        messages,
+        loaded,
+        excluded,
+        source,
+        series,
+        name,
+        found.path.name if found and proof and proof.later else None,
+        footprint,
+        reference_attrs,
+        water_mask,
+        read_decay(options.decay, stack.network) if options.decay else None,
+        *_long_level(stack.network, options.nl),
+    )
+    return add_long_pairs(project, Path(options.long_pairs)) if options.long_pairs else project
+
+
+def add_long_pairs(project: Project, path: Path) -> Project:
+    """With the further pairs of another stack, which only close loops."""
+    network, more = with_long_pairs(project.network, path, project.stack, project.excluded)
+    reference_phase = np.pad(project.source.reference_phase, (0, len(more.pairs)))
+    source = replace(
+        project.source, network=network, long_pairs=more, reference_phase=reference_phase
+    )
+    nl, reason = _long_level(network, project.options.nl)
+    return replace(project, source=source, nl=nl, nl_reason=reason)
+
+
+def _long_level(network: Network, given: int | None) -> tuple[int, str]:
+    if not network.num_loops:
+        return 0, "the pairs close no loop"
+    nl, reason = choose_nl(network)
+    # A later step passes on the level that an earlier one chose.
+    return (given, "as given") if given and given != nl else (nl, reason)
 
 
 def bandwidth_pairs(stack: Stack, bw: int) -> Bools:
@@ -255,3 +258,32 @@ def bandwidth_pairs(stack: Stack, bw: int) -> Bools:
             f" {nearest}, or form and load those pairs."
         )
     return level <= bw
+
+
+def _describe(stack: Stack, kept: Bools, recipe: Recipe, messages: Messages) -> None:
+    """Say what is odd about the stack, and what is assumed of it."""
+    if stack.duplicates:
+        messages.warn(
+            f"{stack.path} has duplicate pairs; each pixel is read from the first copy with data:"
+            f" {', '.join(stack.duplicates[:5])}{', ...' * (len(stack.duplicates) > 5)}."
+        )
+    if "coherence" not in stack.cubes:
+        messages.note(
+            "The stack has no coherence: assuming an unweighted inversion, and a coherence"
+            " that falls from 0.8 to 0.4 with the span."
+        )
+    if stack.coherence_scale != 1:
+        messages.warn(
+            f"The coherence in {stack.path} runs from 0 to {stack.coherence_scale}, and is scaled"
+            " to 1 for the estimate. MintPy does not scale it, so its weights and thresholds"
+            " take every pixel for coherent."
+        )
+    if stack.looks is None:
+        messages.note(f"The stack does not record its looks: assuming {ASSUMED_LOOKS}.")
+    if recipe.mask_dataset not in (None, *stack.cubes):
+        messages.note(f"The stack has no {recipe.mask_dataset}: assuming that it masked nothing.")
+    if (parts := stack.network.select(kept).num_parts) > 1:
+        messages.warn(
+            f"The kept pairs form {parts} unconnected parts. The steps between them stay as"
+            " MintPy guessed them; keep a pair that joins the parts to measure those."
+        )

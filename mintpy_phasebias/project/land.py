@@ -5,13 +5,15 @@ from __future__ import annotations
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ..core.arrays import Array, Bools
-from ..core.boxes import Box
-from ..io.stack import read_layers
-from ..rasters.maps import Raster, Series
+from ..core.boxes import Box, Pixel
+from ..io.stack import Stack, read_layers
+from ..options.declarations import StrPath
+from ..rasters.maps import Raster, Series, open_map
 
 STRIP_PIXELS = 2**19
 
@@ -70,3 +72,15 @@ class Land:
         for pixel in self.references:
             land |= box.marking(pixel)
         return land
+
+
+def open_land(
+    stack: Stack,
+    water_mask: StrPath | None,
+    footprint: Footprint | None,
+    references: Sequence[Pixel | None],
+) -> Land:
+    masks: list[Raster | Footprint] = [footprint] if footprint else []
+    if water_mask:
+        masks.append(open_map(Path(water_mask), ("waterMask", "mask"), stack.shape, stack.attrs))
+    return Land(tuple(masks), tuple(pixel for pixel in references if pixel))

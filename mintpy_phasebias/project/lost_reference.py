@@ -7,11 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ..core.arrays import Floats, flat, zero_filled
-from ..core.boxes import split
+from ..core.boxes import Pixel, split
 from ..core.mintpy_inversion import Recipe
 from ..core.network import Network
 from ..io.stack import Stack, read_layers
-from .reference import Pixel
 from .trial import Trial
 
 # So many pairs tell one pixel from all others, and the scene is searched in only these.

@@ -53,10 +53,10 @@ class PhaseReader:
             phase[:, box.marking(self.reference)] = self.at_reference[:, None]
         return phase
 
-    @property
     def subtracted(self) -> Floats:
-        """What MintPy subtracts from each pair: nothing where the reference pixel is 0."""
-        assert self.reference is not None and self.at_reference is not None
+        """What MintPy subtracts, (pair,) in radians: nothing where the reference pixel is 0."""
+        if self.reference is None or self.at_reference is None:
+            return np.zeros(len(self.stack.network), np.float32)
         stored = self.stack.read(self.dataset, Box.pixel(*self.reference))[:, 0, 0]
         missing = np.where(stored == 0, self.shifts[0], np.nan)
         return np.where(np.isnan(self.at_reference), missing, self.at_reference).astype(np.float32)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core import agreement
 from ..core.arrays import Bools
+from ..core.boxes import Pixel
 from ..core.dates import decimal_years
 from ..core.mintpy_inversion import KEY, Recipe
 from ..core.weights import WEIGHT_FUNCTIONS
@@ -20,7 +21,7 @@ from ..rasters.maps import Series, open_series
 from .land import Footprint
 from .lost_reference import lost_reference
 from .messages import Messages
-from .reference import Pixel, known_references, pixel_attributes, reference_of
+from .reference import known_references, pixel_attributes, reference_of
 from .series import SERIES, SeriesMismatch, read_recipe, require_same_network
 from .trial import Guess, Trial
 

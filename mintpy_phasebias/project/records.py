@@ -5,7 +5,6 @@ from __future__ import annotations
 import zlib
 from typing import Any
 
-from ..core.arrays import Bools
 from ..core.boxes import Box
 from ..estimators import method_class
 from ..io import hdf5, provenance
@@ -37,13 +36,14 @@ def inversion_digest(project: Project) -> str:
 
 
 def step_record(project: Project, step: str, resolved: dict[str, Any], *inputs: Any) -> hdf5.Attrs:
+    long_pairs = project.source.long_pairs
     stamps = [
         hdf5.stamp(project.stack.path),
-        map_stamp(project.options.water_mask or project.default_water),
-        hdf5.stamp(project.long_pairs),
+        map_stamp(project.water_mask),
+        hdf5.stamp(long_pairs.stack.path if long_pairs else None),
         hdf5.stamp(project.options.second_stack),
     ]
-    pixels = project.optional_reference, project.footprint and project.footprint.checksum
+    pixels = project.reference, project.footprint and project.footprint.checksum
     data = provenance.digest(
         inversion_digest(project), stamps, pixels, sorted(project.excluded.items)
     )
@@ -69,7 +69,7 @@ def resolved_options(project: Project, method: str | None = None) -> dict[str, A
         *method_class(method).options,
     ]
     given = project.options.as_json()
-    resolved = {"method": method, "nl": project.nl[0]} | {k: given[k] for k in deciding}
+    resolved = {"method": method, "nl": project.nl} | {k: given[k] for k in deciding}
     if resolved.get("decay") and project.decay:  # the file may change under its name
         resolved["decay_w"] = project.decay.w.tolist()
     return resolved
@@ -79,14 +79,7 @@ def estimate_record(project: Project, step: str, *inputs: Any) -> hdf5.Attrs:
     return step_record(project, step, resolved_options(project), *inputs)
 
 
-def fit_key(project: Project, method: str, kept: Bools) -> str:
+def fit_key(project: Project, method: str) -> str:
     """Changes with whatever decides the fit."""
-    record = step_record(project, "fit", resolved_options(project, method), kept)
+    record = step_record(project, "fit", resolved_options(project, method), project.network.kept)
     return record[provenance.FINGERPRINT]
-
-
-def earlier_summary(project: Project, method: str, kept: Bools) -> dict[str, Any]:
-    """That of the folder's estimate if it had this fit, and else empty."""
-    summary = provenance.read_summary(project.folder) or {}
-    same = summary.get("fit_key") == fit_key(project, method, kept)
-    return summary if same and not project.options.force else {}

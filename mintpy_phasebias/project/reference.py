@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.boxes import scattered_patches
+from ..core.arrays import Bools
+from ..core.boxes import Pixel, scattered_patches
 from ..errors import InputError
 from ..io import hdf5
 from ..io.shell import shell
@@ -17,7 +17,6 @@ from ..rasters.maps import Series
 from .messages import Messages
 from .phase import PhaseReader
 
-Pixel = tuple[int, int]
 CANDIDATE_PATCHES, CANDIDATE_SIDE, MAX_PROBES = 16, 10, 200
 # The inversion writes these beside the series, and reference_point.py leaves them alone.
 WITNESSES = ("temporalCoherence.h5", "numInvIfgram.h5")
@@ -87,8 +86,7 @@ def _choose_another(stack: Stack) -> str:
     return f"Choose one on stable ground, such as this coherent one:\n  {command}"
 
 
-def values_at(reader: PhaseReader, kept: Bools, messages: Messages) -> Floats:
-    """What MintPy subtracts from each of the stack's pairs."""
+def require_data_at_reference(reader: PhaseReader, kept: Bools, messages: Messages) -> None:
     assert reader.reference is not None and reader.at_reference is not None
     stack, (y, x) = reader.stack, reader.reference
     missing = np.isnan(reader.at_reference) & kept
@@ -103,4 +101,3 @@ def values_at(reader: PhaseReader, kept: Bools, messages: Messages) -> Floats:
             f" {stack.network.select(missing).names[0]}, which MintPy cannot reference."
             " Drop them, or choose another pixel."
         )
-    return reader.subtracted

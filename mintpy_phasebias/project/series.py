@@ -98,7 +98,7 @@ def require_same_network(series: Series, stack: Stack, kept: Bools) -> None:
 def require_without(series: Series, stack: Stack, excluded: list[str]) -> None:
     """The series must not be inverted from the kept pairs that `stack` lacks."""
     pairs = hdf5.number(series.attrs, KEY + "numIfgram") or 0
-    if pairs >= stack.copies.sum() + len(excluded):
+    if excluded and pairs >= stack.copies.sum() + len(excluded):
         raise InputError(
             f"{series.path} is inverted from excluded pairs, such as {excluded[0]}. Leave out"
             " --timeseries to have the other pairs inverted anew."

@@ -17,7 +17,7 @@ from ..core.network import Network
 from ..core.observations import Observations
 from ..core.pooling import RADIUS
 from ..estimators.base import Estimator
-from ..io.stack import Stack, read_layers
+from ..io.stack import ASSUMED_LOOKS, Stack, read_layers
 from .land import Land
 from .phase import PhaseReader
 
@@ -54,7 +54,7 @@ class Companion:
 class Source:
     """The stack's pairs, followed by any `long_pairs`.
 
-    `reference` holds what MintPy subtracts from each pair. `closures` is a file of closure
+    `reference_phase` is what MintPy subtracts from each pair. `closures` is a file of closure
     phases unwrapped in space, with the pairs that they belong to. `guide` corrects the stack's own
     pairs, so that they can predict the cycles of wrapped long pairs. `components` are the reference
     pixel's connected components in the stack's long pairs.
@@ -63,18 +63,21 @@ class Source:
     stack: Stack
     network: Network
     recipe: Recipe
-    looks: int
     reader: PhaseReader
-    land: Land | None = None
+    reference_phase: Floats
+    land: Land
     long_pairs: Companion | None = None
     other_looks: Companion | None = None
     offsets: Floats | None = None
-    reference: Floats | None = None
     closures: tuple[Path, Ints] | None = None
     guide: Estimator | None = None
     components: Ints | None = None
     reads_coherence: bool = True
     reads_companions: bool = False
+
+    @property
+    def looks(self) -> int:
+        return self.stack.looks or ASSUMED_LOOKS
 
     @property
     def unresolved(self) -> bool:
@@ -108,14 +111,12 @@ class Source:
             more = self.long_pairs
             phase = np.concatenate([phase, more.stack.phase(more.dataset, box, more.pairs)])
             coherence = np.concatenate([coherence, self._coherence(more.stack, box, more.pairs)])
-        if self.land is not None:
-            phase[:, ~self.land.read(box)] = np.nan
+        phase[:, ~self.land.read(box)] = np.nan
 
         usable = phase == phase
-        if self.reference is not None:
-            # MintPy takes a value that equals the reference's for no-data.
-            usable &= phase != self.reference[:, None, None]
-            usable[np.isnan(self.reference)] = False
+        # MintPy takes a value that equals the reference's for no-data.
+        usable &= phase != self.reference_phase[:, None, None]
+        usable[np.isnan(self.reference_phase)] = False
         if recipe.mask_dataset == "coherence" and "coherence" in stack.cubes:
             usable &= coherence >= recipe.mask_threshold / stack.coherence_scale
         if self.offsets is not None:
@@ -134,12 +135,16 @@ class Source:
             )
         return Window(box, observations, usable, phase)
 
-    def sample(self, around: tuple[int, int] | None, most: int) -> Window:
+    def read_around(self, box: Box, margin: int = 0) -> Window:
+        """The box, with the neighbours that reading needs and a further `margin`."""
+        return self.read(box.grown(self.margin + margin, self.stack.shape))
+
+    def sample(self, most: int) -> Window:
         """The scene if it is small; else patches with data from all over it, one below another.
 
         Which patches depends on the scene and the network alone, never on blocks or memory.
         """
-        shape = self.stack.shape
+        shape, around = self.stack.shape, self.reader.reference
         most = max(min(most, SAMPLE_VALUES // len(self.network)), 1)
         if shape[0] * shape[1] <= most:
             return _marked(self.read(Box.whole(shape)), around)
@@ -149,8 +154,7 @@ class Source:
         for _, box in zip(range(MAX_PROBES), scattered_patches(shape, PATCH_SIDE), strict=False):
             if len(boxes) >= max(most // (PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)), 2):
                 break
-            land = self.land is None or self.land.read(box).any()
-            if land and any(
+            if self.land.read(box).any() and any(
                 np.isfinite(self.stack.phase(self.recipe.dataset, box, probe[[k]])).any()
                 for k in range(len(probe))
             ):
@@ -158,7 +162,8 @@ class Source:
         sample = _mosaic([self.read(box) for box in boxes or [Box.pixel(0, 0)]])
         return _marked(sample, around and (around[0] - boxes[0].top, around[1] - boxes[0].left))
 
-    def components_at(self, pixel: tuple[int, int] | None) -> Ints | None:
+    def components_at_reference(self) -> Ints | None:
+        pixel = self.reader.reference
         if pixel is None or "connectComponent" not in self.stack.cubes or not len(self._long):
             return None
         return self.stack.read("connectComponent", Box.pixel(*pixel), self._long)

@@ -13,9 +13,8 @@ from ..core.boxes import Box, scattered_patches
 from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
 from ..core.weights import Weights
-from ..io.stack import Stack
+from ..io.stack import ASSUMED_LOOKS, Stack
 from ..rasters.maps import Series
-from .assumptions import ASSUMED_LOOKS
 from .land import Footprint
 
 PATCHES, PATCH_SIDE, MAX_PROBES = 16, 6, 5000

@@ -2,33 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-from ..closure.offsets import Offsets
-from ..closure.processing import Processing
 from ..diagnostics.planner import advise
-from ..estimators.base import Settings
-from ..estimators.joint import Joint
-from ..project.inputs import Project
+from ..estimators import method_class
+from ..project.scene import Scene
 
 PLANNED_PAIRS = 10
 
 
-def recommend(
-    project: Project,
-    pixel: tuple[int, int] | None,
-    offsets: Offsets,
-    processing: Processing,
-    count: int,
-) -> dict[str, Any]:
-    """Those keys of `check`'s result. `pixel` is the reference pixel, if there is one."""
+def recommend(scene: Scene, count: int) -> dict[str, Any]:
+    """The keys of `check`'s result that name the pairs to add."""
+    project = scene.project
     stack, millimetres = project.stack, 1e3 * abs(project.stack.metres_per_radian)
-    source = replace(project.source, offsets=offsets.values)
     advice = advise(
         project.network,
-        source.sample(pixel, Joint.sample_pixels).observations,
-        Settings(0, source.looks, processing=processing),
+        scene.sample(method_class("joint")),
+        scene.settings,
         stack.date_baselines / project.network.wavelength,
         count,
     )

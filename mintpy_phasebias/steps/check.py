@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..closure.loops import Loops
 from ..closure.sequential import long_loops, mean_rate
-from ..core.arrays import DAYS_PER_YEAR, Floats, flat, valid_mean, zero_filled
+from ..core.arrays import DAYS_PER_YEAR, flat, valid_mean, zero_filled
 from ..core.boxes import split
 from ..core.network import Network
 from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
@@ -19,10 +18,8 @@ from ..errors import InputError
 from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
-from ..project.excluded import warn_of_bad_pairs
-from ..project.inputs import Project
-from ..project.scene import sampled_offsets, sampled_processing
-from ..project.source import Source
+from ..project.inputs import Project, open_project
+from ..project.scene import SURVEY_PIXELS, Scene, survey
 from .advice import PLANNED_PAIRS, recommend
 from .reference_pixel import REMEDY, reference_faults
 
@@ -30,24 +27,12 @@ STRIP_VALUES = 2**22
 
 
 def check_stack(stack: Path, options: Options) -> dict[str, Any]:
-    project = Project(stack, options)
+    project = open_project(stack, options)
     network, millimetres = project.network, 1e3 * abs(project.stack.metres_per_radian)
-    try:
-        pixel, trouble = project.inversion_reference, []
-    except InputError as error:
-        pixel, trouble = None, [str(error)]
-    offsets, sample = sampled_offsets(project.source, pixel)
-    processing = sampled_processing(project, offsets, sample)
-    bad_pairs = warn_of_bad_pairs(project.source, sample, project.messages)
-    nl, reason = project.nl if network.num_loops else (None, "the pairs close no loop")
-    phase = sample.phase - offsets.values[:, None, None]
-    if network.num_loops and (coherent := ShortLoops(network)(phase)[0]).any():
-        phase[:, ~coherent] = np.nan
-    rates = _closure_rates(network, nl, phase)
-    bias_rate = float(np.sqrt(zero_filled(valid_mean(rates**2))))
-    if pixel is not None:
-        trouble = _reference_trouble(project, replace(project.source, offsets=offsets.values), nl)
-
+    if network.num_loops:
+        project.require_loops()
+    scene = survey(project)
+    offsets, trouble = scene.offsets, _reference_trouble(scene)
     steps, counts = np.unique(np.rint(np.diff(network.days)), return_counts=True)
     return {
         "stack": str(project.stack.path),
@@ -72,9 +57,9 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
             for level in np.unique(network.level)
             for at in [network.level == level]
         ],
-        "nl": nl,
-        "nl_reason": reason,
-        "methods": _methods(network, nl),
+        "nl": project.nl or None,
+        "nl_reason": project.nl_reason,
+        "methods": _methods(network, project.nl),
         "offsets": {
             "kind": "arbitrary"
             if offsets.arbitrary
@@ -83,26 +68,31 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
             else "none",
             "loops": int((np.abs(offsets.values) > 0.1).sum()),
         },
-        "processing": processing.as_json(),
-        "closure_rate_mm_yr": round(bias_rate * millimetres, 2),
+        "processing": scene.processing.as_json(),
+        "closure_rate_mm_yr": round(_closure_rate(scene) * millimetres, 2),
         "steepest_motion": _steepest_motion(project),
-        "reference": {"pixel": pixel and list(pixel), "problems": trouble},
-        "bad_pairs": bad_pairs,
+        "reference": {"pixel": project.reference and list(project.reference), "problems": trouble},
+        "bad_pairs": scene.bad_pairs,
         "notes": project.messages.notes,
         "warnings": [w for w in project.messages.warnings if w not in trouble],
-        **recommend(project, pixel, offsets, processing, PLANNED_PAIRS),
+        **recommend(scene, PLANNED_PAIRS),
     }
 
 
-def _closure_rates(network: Network, nl: int | None, phase: Floats) -> Floats:
-    """Closure of the long loops per year, at the pixels where they are coherent, if any are."""
-    if nl is None:
-        return np.full(1, np.nan)
+def _closure_rate(scene: Scene) -> float:
+    """RMS closure of the long loops in radians per year, where they are coherent, if anywhere."""
+    network, nl = scene.project.network, scene.project.nl
+    if not nl:
+        return 0.0
+    phase = scene.source.sample(SURVEY_PIXELS).observations.phase
+    if (coherent := ShortLoops(network)(phase)[0]).any():
+        phase[:, ~coherent] = np.nan
     pairs = in_order(network, long_loops(network, nl))
     closure = Loops(network).closure(phase, pairs)
     coherent = is_coherent(closure) & ~np.isnan(closure).all(0)
     chosen = closure[:, coherent] if coherent.any() else flat(closure)
-    return mean_rate(chosen, network.select(pairs)) * DAYS_PER_YEAR
+    rates = mean_rate(chosen, network.select(pairs)) * DAYS_PER_YEAR
+    return float(np.sqrt(zero_filled(valid_mean(rates**2))))
 
 
 def _steepest_motion(project: Project) -> dict[str, Any] | None:
@@ -112,8 +102,7 @@ def _steepest_motion(project: Project) -> dict[str, Any] | None:
     for strip in split(stack.shape, max(STRIP_VALUES // len(pairs), 256), stack.chunk):
         box = strip.grown(1, stack.shape)
         phase = stack.phase(project.recipe.dataset, box, pairs)
-        if land is not None:
-            phase[:, ~land.read(box)] = np.nan
+        phase[:, ~land.read(box)] = np.nan
         found = steepest(phase, stack.network.span[pairs])
         steps += [Step(rate, y + box.top, x + box.left) for rate, y, x in found]
     edge = sorted(set(steps))[-EDGE_PIXELS:]
@@ -128,8 +117,8 @@ def _steepest_motion(project: Project) -> dict[str, Any] | None:
     }
 
 
-def _methods(network: Network, nl: int | None) -> dict[str, dict[str, Any]]:
-    days = 0 if nl is None else network.age[long_loops(network, nl)].mean()
+def _methods(network: Network, nl: int) -> dict[str, dict[str, Any]]:
+    days = network.age[long_loops(network, nl)].mean() if nl else 0
     found = {}
     for name in METHODS:
         kind = method_class(name)
@@ -139,11 +128,11 @@ def _methods(network: Network, nl: int | None) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _reference_trouble(project: Project, source: Source, nl: int | None) -> list[str]:
-    before = len(project.messages.warnings)
+def _reference_trouble(scene: Scene) -> list[str]:
+    warnings = scene.project.messages.warnings
+    before = len(warnings)
     try:
-        _ = project.reference_values
+        pixel = scene.project.require_reference()
     except InputError as error:
         return [str(error)]
-    faults = reference_faults(project, source, nl)
-    return project.messages.warnings[before:] + [f"{fault} {REMEDY}" for fault in faults]
+    return warnings[before:] + [f"{fault} {REMEDY}" for fault in reference_faults(scene, pixel)]

@@ -18,18 +18,18 @@ from ..io.staging import Layer, Output, series_output
 from ..project.inputs import Project
 from ..project.products import Product, Values, is_current, staged_products
 from ..project.records import new_attributes, step_record
-from ..project.scene import Scene
+from ..project.scene import SURVEY_PIXELS, Scene
 from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
 MAX_AUTO_LEVEL = 10
-SAMPLE_PIXELS, NOTABLE_SHARE = 3000, 0.02
+NOTABLE_SHARE = 0.02
 WRAPPED, UNWRAPPED = f"{names.CLOSURE}/wrapped.h5", f"{names.CLOSURE}/unwrapped.h5"
 
 
 def closure_levels(project: Project) -> list[int]:
     network, have = project.network, project.network.loops_per_level()
-    nl = project.nl[0]
+    nl = project.nl
     for level in project.options.connections or ():
         if level not in have:
             raise InputError(
@@ -53,7 +53,7 @@ def _files(level: int) -> list[str]:
 def _record(project: Project) -> hdf5.Attrs:
     options = {"unwrap": project.options.unwrap}
     levels = closure_levels(project)
-    return step_record(project, "closure", options, levels, project.optional_reference)
+    return step_record(project, "closure", options, levels, project.reference)
 
 
 def closure_is_current(project: Project) -> bool:
@@ -70,9 +70,9 @@ class Closure(Product):
         self._loops, self._repair = Loops(network), CycleRepair(network, self._pairs)
         self.depth = (3 * len(self._levels) + 4) * network.num_dates
         self._at_reference = dict.fromkeys(self._levels, np.zeros((network.num_dates, 1, 1), "f4"))
-        if project.optional_reference is not None:
-            source, box = scene.source, Box.pixel(*project.optional_reference)
-            values = self(source.read(box.grown(source.margin, project.stack.shape)), box)
+        if project.reference is not None:
+            box = Box.pixel(*project.reference)
+            values = self(scene.source.read_around(box), box)
             self._at_reference = {
                 level: zero_filled(values[_files(level)[1], "timeseries"]) for level in self._levels
             }
@@ -129,8 +129,8 @@ def unwrap_closures(scene: Scene) -> Scene:
         return scene
     require_unwrapper(options.unwrap, project.stack.shape)
     levels = [level_loops(network, level) for level in closure_levels(project)]
-    pairs = np.unique(np.concatenate([long_loops(network, project.nl[0]), *levels]))
-    folder, shape, pixel = project.folder, project.stack.shape, project.optional_reference
+    pairs = np.unique(np.concatenate([long_loops(network, project.nl), *levels]))
+    folder, shape, pixel = project.folder, project.stack.shape, project.reference
     record = step_record(project, "unwrap", {"unwrap": options.unwrap}, pairs, pixel)
     if not is_current(folder, [UNWRAPPED], record, options):
         wrapped = _WrappedClosure(project, pairs, record)
@@ -146,11 +146,9 @@ def unwrap_closures(scene: Scene) -> Scene:
 
 def _warn_of_contradiction(scene: Scene) -> None:
     project, source = scene.project, scene.source
-    loops, pairs = Loops(project.network), long_loops(project.network, project.nl[0])
+    loops, pairs = Loops(project.network), long_loops(project.network, project.nl)
     from_stack, from_space = (
-        loops.closure(
-            each.sample(project.optional_reference, SAMPLE_PIXELS).observations.phase, pairs
-        )
+        loops.closure(each.sample(SURVEY_PIXELS).observations.phase, pairs)
         for each in (replace(source, closures=None), source)
     )
     if (share := contradicted_share(from_stack, from_space)) > NOTABLE_SHARE:

@@ -25,9 +25,9 @@ from ..io.shell import shell
 from ..io.stack import Stack, add_dataset, read_layers
 from ..io.staging import Layer, Output
 from ..options.declarations import Options
-from ..project.inputs import Project
+from ..project.inputs import open_project
 from ..project.products import SUMS, Product, Values, block_sums, inner, staged_products
-from ..project.scene import OFFSET_SAMPLE_PIXELS, Scene, survey
+from ..project.scene import SURVEY_PIXELS, Scene, survey
 from ..project.series import WATER_MASK
 from ..project.source import Window
 
@@ -48,11 +48,9 @@ class Repair(Product):
                 f"The pairs in {project.stack.path} form no triplet, so their unwrapping cannot"
                 " be checked. Load con-2 and con-3 pairs too."
             )
-        _ = project.reference_values
-        source = scene.referenced
-        sample = source.sample(project.inversion_reference, OFFSET_SAMPLE_PIXELS).observations
+        sample = scene.source.sample(SURVEY_PIXELS).observations
         self._slips = Slips(project.network, sample, scene.processing.filtered)
-        window = source.read(Box.pixel(*project.inversion_reference))
+        window = scene.source.read(Box.pixel(*project.require_reference()))
         self._reference = zero_filled(window.phase[:, 0, 0])
         # Only differences from the reference pixel count, so it is the one that never changes.
         self._cycles_at_reference = self._cycles(window, window.box)
@@ -84,8 +82,10 @@ def fix_unwrapping(
     path: Path, options: Options, dataset: str, water: str | None = WATER_MASK
 ) -> dict[str, int]:
     # Only the options about pixels and machines apply; the project folder takes the scratch.
-    options = replace(options, bw=None, long_pairs=None, second_stack=None, out_dir=None)
-    project = Project(path, options, Recipe(dataset, weight="no"), water)
+    options = replace(
+        options, bw=None, long_pairs=None, second_stack=None, decay=None, out_dir=None
+    )
+    project = open_project(path, options, Recipe(dataset, weight="no"), water)
     stack, name = project.stack, dataset + REPAIRED_SUFFIX
     if not all(
         os.access(each, os.W_OK)
@@ -112,8 +112,8 @@ def fix_unwrapping(
             {"dataset": dataset},
             _content(stack, dataset),
             modified,
-            project.inversion_reference,
-            hdf5.stamp(options.water_mask or project.default_water),
+            project.require_reference(),
+            hdf5.stamp(project.water_mask),
             *sorted(project.excluded.items),
         )
         if (
@@ -137,7 +137,7 @@ def _content(stack: Stack, dataset: str) -> str:
 def _repair(scene: Scene, dataset: str, layers: int, record: hdf5.Attrs) -> dict[str, int]:
     stack, name = scene.project.stack, dataset + REPAIRED_SUFFIX
     product = Repair(scene, dataset, layers, record)
-    with staged_products(scene.project, scene.referenced, "fix-unwrap", [product]) as staging:
+    with staged_products(scene.project, scene.source, "fix-unwrap", [product]) as staging:
         counts = np.sum([part for _, part in block_sums(staging)], axis=0)
         changes = {pair: int(n) for pair, n in zip(stack.network.names, counts, strict=True) if n}
         attrs = record | {CHANGES: json.dumps(changes)}

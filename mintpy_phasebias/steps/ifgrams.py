@@ -7,36 +7,33 @@ import numpy as np
 from ..core.arrays import Floats, wrap, zero_filled
 from ..core.boxes import Box
 from ..errors import InputError
-from ..estimators.base import Estimator
 from ..io import names
 from ..io.staging import Layer, Output
+from ..project.fitting import FittedMethod
+from ..project.inputs import Project
 from ..project.products import Product, Values
 from ..project.records import estimate_record
-from ..project.scene import Scene
 from ..project.source import Window
 
 COPIED = {"coherence": "float32", "connectComponent": "int16", "magnitude": "float32"}
 
 
 class CorrectedStack(Product):
-    def __init__(self, scene: Scene, estimator: Estimator) -> None:
-        project, record = scene.project, estimate_record(scene.project, "ifgrams")
+    def __init__(self, project: Project, fitted: FittedMethod) -> None:
+        estimator, record = fitted.estimator, estimate_record(project, "ifgrams")
         if (project.folder / names.CORRECTED_STACK).resolve() == project.stack.path.resolve():
             raise InputError(
                 f"--ifgrams would overwrite its input, {project.stack.path}. Choose another"
                 " folder with -o."
             )
         self._stack, self._reader, self._estimator = project.stack, project.source.reader, estimator
-        self._reference = project.reference_values[: len(project.kept), None, None]
-        self._pixel = project.inversion_reference
-        self._at_reference = self._reader.read(Box.pixel(*self._pixel))
-        self._error_at_reference = scene.estimate_at(estimator, self._pixel).error[
-            : len(project.kept)
-        ]
+        network, count = project.stack.network, len(project.kept)
+        self._reference = project.source.reference_phase[:count, None, None]
+        self._at_reference = self._reader.read(Box.pixel(*project.require_reference()))
+        self._error_at_reference = fitted.at_reference.error[:count]
         self.margin, self.reads_coherence = estimator.margin, estimator.reads_coherence
         self.reads_companions, self.depth = estimator.reads_companions, 10 * len(project.network)
 
-        network, count = project.stack.network, len(project.kept)
         layers: dict[str, Layer] = {
             name: Layer("radian", count)
             for name in ("unwrapPhase", "wrapPhase")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..core.banded_solver import Inversion
@@ -21,7 +19,8 @@ from ..rasters.maps import Series, open_series
 class Invert(Product):
     def __init__(self, project: Project, name: str, record: hdf5.Attrs) -> None:
         self._name, self._scale = name, project.stack.metres_per_radian
-        self._reference = project.reference_values
+        project.require_reference()
+        self._reference = project.source.reference_phase
         self._inversion = inversion = project.inversion()
         self.reads_coherence = project.recipe.needs_coherence
         self.depth = 3 * project.network.num_dates
@@ -50,8 +49,7 @@ def ensure_series(project: Project) -> Series:
     """The series to correct, inverted into the output folder if the user has none."""
     if project.series is not None:
         return project.series
-    stack, options = project.stack, project.options
-    name = project.own_series
+    name, options = project.series_name, project.options
     record = step_record(project, "invert", {"bw": options.bw})
     if not is_current(project.folder, [name], record, options):
         project.messages.note(
@@ -61,9 +59,7 @@ def ensure_series(project: Project) -> Series:
         if (project.folder / name).exists() and not provenance.is_sealed(project.folder / name):
             set_aside(project.folder / name, project.folder, "was edited, or is another program's")
         product = Invert(project, name, record)
-        source = replace(project.source, reference=project.reference_values)
-        with staged_products(project, source, "invert", [product]) as staging:
+        with staged_products(project, project.source, "invert", [product]) as staging:
             staging.publish()
         provenance.seal(project.folder / name)
-    project.series = open_series(project.folder / name, stack.shape)
-    return project.series
+    return open_series(project.folder / name, project.stack.shape)

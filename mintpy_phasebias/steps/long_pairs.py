@@ -7,7 +7,7 @@ from pathlib import Path
 from ..diagnostics.planner import long_span
 from ..errors import InputError
 from ..io import names
-from ..project.inputs import Project
+from ..project.inputs import Project, add_long_pairs
 from ..project.slc_grid import mismatch, multilooked_by_mintpy, open_grid
 from ..slc.matching import Match
 from .form_pairs import write_pairs
@@ -16,11 +16,9 @@ from .form_pairs import write_pairs
 FILTERED = 0.02
 
 
-def form_long_pairs(project: Project) -> None:
-    """Write ifgramStackLong.h5 to the output folder, and make it the project's long pairs."""
+def form_long_pairs(project: Project) -> Project:
+    """Write ifgramStackLong.h5 to the output folder, and add its pairs to the project."""
     options, network = project.options, project.stack.network
-    if options.long_pairs:
-        raise InputError("--slc and --long-pairs both supply the long pairs. Give one of them.")
     folder = Path(options.slc_dir or "")
     grid = open_grid(folder, None, project.stack)
     _require_match(project, folder, grid.match)
@@ -35,10 +33,10 @@ def form_long_pairs(project: Project) -> None:
         project.messages.note(
             f"The stack lacks no con-{level} pair, so none is formed from the SLCs."
         )
-        return
+        return project
     path = project.folder / names.LONG_PAIRS
     write_pairs(grid, pairs, path, options)
-    project.long_pairs = path
+    return add_long_pairs(project, path)
 
 
 def _require_match(project: Project, folder: Path, match: Match | None) -> None:

@@ -19,7 +19,7 @@ from ..project.source import Window
 def _record(project: Project) -> hdf5.Attrs:
     options = project.options
     return step_record(
-        project, "mask", {"nl": project.nl[0], "num_sigma": options.num_sigma, "eps": options.eps}
+        project, "mask", {"nl": project.nl, "num_sigma": options.num_sigma, "eps": options.eps}
     )
 
 
@@ -29,7 +29,7 @@ def mask_is_current(project: Project) -> bool:
 
 class Mask(Product):
     def __init__(self, project: Project) -> None:
-        options, nl = project.options, project.nl[0]
+        options, nl = project.options, project.nl
         self._loops, self._pairs = Loops(project.network), long_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
         self.depth = project.network.num_dates + 2 * len(LoopSums._fields)

@@ -7,20 +7,19 @@ import numpy as np
 from ..closure.loops import Loops
 from ..closure.sequential import long_loops
 from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
-from ..core.boxes import Box
-from ..project.inputs import Project
-from ..project.source import Source
+from ..core.boxes import Box, Pixel
+from ..project.scene import Scene
 from .estimate.bias import MIN_RATE
 
 LOW_COHERENCE = 0.5
 REMEDY = "Choose a pixel on buildings or rock with MintPy's reference_point.py."
 
 
-def reference_faults(project: Project, source: Source, nl: int | None) -> list[str]:
-    """A sentence each. `source` has the pairs' offsets, and is not referenced."""
-    faults, network = [], project.network
-    box = Box.pixel(*project.inversion_reference)
-    window = source.read(box.grown(source.margin, source.stack.shape))
+def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
+    """What speaks against this pixel as the reference, in a sentence each."""
+    faults, source, network, nl = [], scene.source, scene.project.network, scene.project.nl
+    box = Box.pixel(*pixel)
+    window = source.read_around(box)
     phase, coherence = (
         box.cut(cube, window.box) for cube in (window.phase, window.observations.coherence)
     )
@@ -28,7 +27,7 @@ def reference_faults(project: Project, source: Source, nl: int | None) -> list[s
     if "coherence" in source.stack.cubes and mean < LOW_COHERENCE:
         faults.append(f"Its mean coherence is only {mean:.2f}, and its noise enters every pixel.")
     closure = Loops(network).closure(phase)[:, 0, 0]
-    if nl is not None:
+    if nl:
         pairs = long_loops(network, nl)
         rates = (
             closure[pairs] / network.span[pairs] * DAYS_PER_YEAR * source.stack.metres_per_radian

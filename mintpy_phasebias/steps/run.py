@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..io import names
 from ..io.folder import locked
-from ..project.fitting import fit
-from ..project.inputs import Project
+from ..project.fitting import fit_method
+from ..project.inputs import Project, open_project
 from ..project.products import Product, is_current, staged_products
 from ..project.records import estimate_record
 from ..project.scene import survey
 from .closure import Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options
 from .estimate.bias import BiasEstimate, bias_record
-from .estimate.summary import self_check, write_summary
+from .estimate.summary import write_summary
 from .follow.plan import Plan
 from .ifgrams import CorrectedStack
 from .invert import ensure_series
@@ -26,13 +26,13 @@ from .mask import Mask, mask_is_current
 log = logging.getLogger(__name__)
 
 
-def complete(project: Project) -> None:
+def with_loops(project: Project) -> Project:
     """Form the long pairs if there are SLCs, and check that there are loops."""
-    if project.options.slc_dir:
+    if project.options.slc_dir and not project.source.long_pairs:
         from .long_pairs import form_long_pairs
 
-        form_long_pairs(project)
-    nl, reason = project.nl
+        project = form_long_pairs(project)
+    project.require_loops()
     network = project.network
     log.info(
         "%s: %d x %d pixels, %d dates, %d pairs (%d kept), %d loops. nl = %d: %s.",
@@ -42,38 +42,47 @@ def complete(project: Project) -> None:
         len(network),
         network.kept.sum(),
         network.num_loops,
-        nl,
-        reason,
+        project.nl,
+        project.nl_reason,
     )
+    return project
 
 
 def run_steps(
-    project: Project, steps: Collection[str], template: Path | None = None, *, in_app: bool = False
-) -> None:
-    """`template` beats the project's own for MintPy's later steps, which the app runs itself."""
+    project: Project, steps: Sequence[str], template: Path | None = None, *, in_app: bool = False
+) -> Project:
+    """Returns the project with any long pairs and series that had to be made for it.
+
+    `template` beats the project's own for MintPy's later steps, which the app runs itself.
+    """
     plan = Plan.of(project.stack.path, template) if "correct" in steps and not in_app else None
+    ifgrams = ["ifgrams"] if project.options.ifgrams and "correct" in steps else []
+    in_one_pass = [step for step in steps if step != "correct"]
     with locked(project.folder):
-        ifgrams = ["ifgrams"] if project.options.ifgrams and "correct" in steps else []
-        if in_one_pass := [step for step in steps if step != "correct"]:
+        if in_one_pass:
+            project = with_loops(project)
+        if "estimate" in steps or "correct" in steps:
+            project = replace(project, series=ensure_series(project))
+        if in_one_pass:
             _run_pass(project, in_one_pass + ifgrams)
         if "correct" in steps:
             series = ensure_series(project)
             correct(project, series, line=plan is None)
             if ifgrams and not in_one_pass:
                 options = replace(project.options, **estimated_options(project))
-                _run_pass(Project(project.stack.path, options), ifgrams)
+                run_steps(open_project(project.stack.path, options), ifgrams)
             if plan:
                 from .follow.step import follow  # MintPy's app takes a second to import
 
                 if not follow(project, plan):
                     correct(project, series)
+    return project
 
 
-def _run_pass(project: Project, steps: Collection[str]) -> None:
-    """Write whatever of these steps is outdated: open, survey, fit, and apply."""
-    complete(project)
+def _run_pass(project: Project, steps: Sequence[str]) -> None:
+    """Write whatever of these steps is outdated: survey the scene, fit the method, and apply it."""
     folder, options = project.folder, project.options
-    series = ensure_series(project) if "estimate" in steps else None
+    series = project.series if "estimate" in steps else None
     if series and is_current(
         folder, [*names.ESTIMATES, names.SUMMARY], bias_record(project, series), options
     ):
@@ -92,16 +101,14 @@ def _run_pass(project: Project, steps: Collection[str]) -> None:
         products.append(Mask(project))
     if series or ifgrams:
         log.info("Estimating the bias with --method %s.", project.method)
-        estimator = fit(scene, project.method)
+        fitted = fit_method(scene, project.method)
     if ifgrams:
-        products.append(CorrectedStack(scene, estimator))
+        products.append(CorrectedStack(project, fitted))
     if series:
-        products.append(estimate := BiasEstimate(scene, series, estimator))
-    source = scene.referenced if series or ifgrams else scene.source
-    with staged_products(project, source, " + ".join(steps), products) as staging:
+        products.append(estimate := BiasEstimate(scene, series, fitted))
+    with staged_products(project, scene.source, " + ".join(steps), products) as staging:
         if series:
-            check = self_check(scene, project.method, estimator)
-            write_summary(scene, staging, estimate, estimator, check)
+            write_summary(scene, staging, estimate, fitted)
         staging.publish()
     written = {Path(output.name).parts[0] for product in products for output in product.outputs}
     log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)

@@ -23,7 +23,7 @@ from ..io.stack import STACK_NAMES, find_stack, open_stack
 from ..io.template import read_options
 from ..options.declarations import Options
 from ..project.excluded import apply_exclusions, excluded_but_kept
-from ..project.inputs import Project
+from ..project.inputs import open_project
 from ..project.messages import Messages
 from ..project.repaired import uses_repair
 from ..project.series import SeriesMismatch
@@ -137,7 +137,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         return self.options
 
     def _after_inversion(self, step: str) -> None:
-        project = Project(self.stack, self._with_series())
+        project = open_project(self.stack, self._with_series())
         run_steps(project, [step], in_app=True)
 
     def _compare(self) -> None:
@@ -153,7 +153,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})
-        run_steps(Project(self.stack, self.options, recipe, self._water), steps)
+        run_steps(open_project(self.stack, self.options, recipe, self._water), steps)
 
     def _fix_unwrap(self) -> None:
         from ..steps.fix_unwrap import fix_unwrapping

@@ -21,7 +21,7 @@ from mintpy_phasebias import Options
 from mintpy_phasebias.core.banded_solver import Inversion
 from mintpy_phasebias.core.mintpy_inversion import Recipe, UserInversion
 from mintpy_phasebias.core.weights import Weights
-from mintpy_phasebias.project.inputs import Project
+from mintpy_phasebias.project.inputs import open_project
 from mintpy_phasebias.simulate.scene import Scene
 from mintpy_phasebias.steps.invert import ensure_series
 
@@ -29,8 +29,8 @@ UNEVEN = Scene(shape=(10, 12), intervals=(6, 12, 24, 12) * 6, field_size=5)
 
 
 def ours(folder):
-    recipe = Project(folder, Options()).recipe
-    return read(ensure_series(Project(folder, Options(out_dir=folder / "ours"), recipe)).path)
+    recipe = open_project(folder, Options()).recipe
+    return read(ensure_series(open_project(folder, Options(out_dir=folder / "ours"), recipe)).path)
 
 
 def with_holes(folder, split=False, kept=(1, 2, 3)):

@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from ...core.arrays import Bools
+from ...core.observations import Observations
 from ...diagnostics.class_statistics import Row
 from ...diagnostics.holdout import CANNOT_TELL
 from ...diagnostics.restricted import Restricted, longer_than_all
 from ...estimators import method_class
+from ...project.fitting import FittedMethod
 from ...project.inputs import Project
 from ...project.scene import Scene
-from .velocities import Fitted
 
 # Networks agree if they differ by at most this many mm/yr, or this share of what they did before.
 AGREEING_RATE, AGREEING_SHARE = 1.0, 0.2
@@ -41,9 +42,11 @@ class Alone:
             key=lambda label: int(networks[label].sum()),
         )
 
-    def fit(self, scene: Scene, main: Fitted) -> dict[str, Fitted]:
+    def fit(
+        self, scene: Scene, sample: Observations, main: FittedMethod
+    ) -> dict[str, FittedMethod]:
         """`main` has seen all pairs, and serves a network that may see them all too."""
-        network, pixel = self._network, scene.project.inversion_reference
+        network = self._network
         fitted = {}
         for label in self.corrected:
             own = self._networks[label]
@@ -51,11 +54,10 @@ class Alone:
             if alike and (own | self._shared).all():
                 fitted[label] = main
                 continue
-            sample = scene.sample(self._kind)
             method = Restricted(
                 self._kind, own | self._shared, replace(network, kept=own), sample, scene.settings
             )
-            fitted[label] = Fitted(method, scene.estimate_at(method, pixel).error[:, 0, 0])
+            fitted[label] = FittedMethod.of(scene, method)
         return fitted
 
     def as_json(self, rows: list[Row]) -> dict[str, Any]:

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.boxes import Box
+from ...core.boxes import Box, Pixel
 from ...io import hdf5, names, provenance
 from ...io.final import has_velocity, read_final
 from ...io.stack import read_layers
 from ...rasters.maps import open_raster, open_series
 from ..estimate.bias import has_data
-from .places import Pixel
 
 FIT = "mintpy.timeFunc."
 TERMS = ("polynomial", "periodic", "stepDate", "exp", "log")

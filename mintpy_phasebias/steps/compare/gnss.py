@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.boxes import Box
+from ...core.boxes import Box, Pixel
 from ...core.dates import parse_date
 from ...diagnostics.gnss import judge, on_dates, strays, without_spikes
 from ...io import names, provenance
@@ -23,7 +23,7 @@ from ..estimate.bias import has_data
 from ..invert import ensure_series
 from ..run import run_steps
 from .final_series import FinalSeries, final_fit
-from .places import Geometry, Pixel
+from .places import Geometry
 
 MASK = "maskTempCoh.h5"
 # A station must have solutions around this share of the radar's dates.
@@ -93,7 +93,7 @@ def _measure(
     geometry, series = Geometry(project.stack), ensure_series(project)
     mask = series.path.with_name(MASK)
     masks = [open_raster(mask, ("mask",), series.shape)] if mask.is_file() else []
-    land = Land((*masks, *(project.source.land.masks if project.source.land else ())), ())
+    land = Land((*masks, *project.source.land.masks), ())
     dates = np.array([parse_date(date).toordinal() for date in final.dates], float)
     taken: dict[Pixel, tuple[Station, Floats]] = {}
     for station, pixel in zip(stations, _pixels(project, geometry, stations), strict=True):
@@ -104,7 +104,7 @@ def _measure(
         gnss = on_dates(station.days, geometry.line_of_sight(pixel, station.enu), dates)
         gnss = without_spikes(gnss, final.design)
         count = int(np.isfinite(gnss).sum())
-        filled = has_data(series.read(box)).all() or pixel == project.inversion_reference
+        filled = has_data(series.read(box)).all() or pixel == project.reference
         if not (filled and land.read(box).all()):
             skipped.append((station.name, "masked: its pixel has no reliable data"))
         elif count < max(MIN_SHARE * len(dates), final.design.shape[1] + 1):

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.boxes import Box, split
+from ...core.boxes import Box, Pixel, split
 from ...errors import InputError
 from ...io import hdf5
 from ...io.stack import Stack
 from ...rasters.maps import Raster, open_raster
 
-Pixel = tuple[int, int]
 STRIP_PIXELS = 2**20
 
 

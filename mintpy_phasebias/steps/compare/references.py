@@ -60,7 +60,7 @@ def open_reference(project: Project) -> Reference:
             )
     else:
         raster = open_map(path, ("velocity",), shape, project.stack.attrs)
-    pixel = project.inversion_reference
+    pixel = project.require_reference()
     origin = raster.read(Box.pixel(*pixel)).astype(np.float32)
     origin = origin[dates] if dates else origin[None]
     if not np.isfinite(origin).all() or not (

@@ -14,24 +14,22 @@ from ...core.dates import period_attributes
 from ...diagnostics import class_statistics as statistics
 from ...errors import InputError
 from ...estimators import method_class
-from ...estimators.base import Estimator
 from ...io import hdf5, names, provenance
 from ...io.folder import locked, set_aside
 from ...io.stack import find_stack, project_folder
 from ...io.staging import Layer, Output, Staging
 from ...io.text import read_class_names
 from ...options.declarations import Options
-from ...project.fitting import fit
-from ...project.inputs import Project
+from ...project.fitting import FittedMethod, fit_method, set_up
+from ...project.inputs import Project, open_project
 from ...project.products import block_sums, is_current, staged_products
 from ...project.records import estimate_record, new_attributes, resolved_options
 from ...project.reference import reference_of
 from ...project.scene import Scene, survey
 from ...rasters.maps import Series, map_stamp, open_map
 from ..closure import unwrap_closures
-from ..estimate.summary import self_check
 from ..invert import ensure_series
-from ..run import complete
+from ..run import with_loops
 from ..verdict import announce
 from .alone import Alone
 from .gnss import compare_gnss
@@ -39,7 +37,7 @@ from .networks import choose_networks
 from .publish import publish, publish_gnss
 from .references import cover_classes, kilometre_cell, open_reference
 from .totals import Totals, scatter
-from .velocities import KINDS, Comparison, Fitted, velocity_file
+from .velocities import KINDS, Comparison, velocity_file
 
 log = logging.getLogger(__name__)
 
@@ -49,10 +47,11 @@ def compare_bandwidths(
 ) -> dict[str, Any]:
     if follow_estimate:
         options = _as_estimated(options, Path(options.out_dir or project_folder(find_stack(stack))))
-    project = Project(stack, options)
+    project = open_project(stack, options)
     with locked(project.folder):
+        project = with_loops(project)
+        project = replace(project, series=ensure_series(project))
         gnss = compare_gnss(project, Path(options.gnss)) if options.gnss else None
-        complete(project)
         result = _Compare(project).run()
         result = publish_gnss(project.folder, result, gnss, options.figure_format)
         announce(project.folder, compared=True)
@@ -70,11 +69,6 @@ def _as_estimated(options: Options, folder: Path) -> Options:
             if option.name in estimated and getattr(options, option.name) == option.default
         },
     )
-
-
-def _referenced(scene: Scene, estimator: Estimator) -> Fitted:
-    at_reference = scene.estimate_at(estimator, scene.project.inversion_reference)
-    return Fitted(estimator, at_reference.error[:, 0, 0])
 
 
 class _Compare:
@@ -116,7 +110,7 @@ class _Compare:
         series = ensure_series(project)
         if series.dates != project.network.dates or reference_of(series) not in (
             None,
-            project.inversion_reference,
+            project.require_reference(),
         ):
             project.messages.warn(
                 f"{series.path} has other dates or another reference pixel than its inversion. The"
@@ -147,7 +141,7 @@ class _Compare:
             product.outputs = [
                 Output(name, attrs, {"velocity": Layer("m/year")}) for name in outputs
             ]
-            with staged_products(project, scene.referenced, "compare", [product]) as staging:
+            with staged_products(project, scene.source, "compare", [product]) as staging:
                 self._finish(staging, product, Totals(product, block_sums(staging)), record)
             log.info(
                 "Wrote %s, %s and %s/ in %s.",
@@ -167,29 +161,29 @@ class _Compare:
 
     def _product(self, scene: Scene, series: Series, methods: list[str]) -> Comparison:
         project, network, own = self.project, self.project.network, self.project.method
-        estimators = {name: fit(scene, name) for name in dict.fromkeys([own, *methods])}
-        self.held_out = {name: self_check(scene, name, each) for name, each in estimators.items()}
-        fitted = {name: _referenced(scene, each) for name, each in estimators.items()}
-        wanted = np.any(list(self.networks.values()), axis=0)
+        sample = scene.sample(method_class(own))
+        fitted = {own: fit_method(scene, own, sample)}
+        fitted |= {name: fit_method(scene, name) for name in methods if name != own}
+        self.held_out = {name: each.self_check for name, each in fitted.items()}
+        main, wanted = fitted[own], np.any(list(self.networks.values()), axis=0)
         # Methods estimate the bias of kept pairs, so wider networks have to count as kept.
-        wider = (wanted & ~network.kept).any() and not estimators[own].covers_dropped_pairs
-        main = _referenced(scene, fit(scene, own, wanted)) if wider else fitted[own]
+        if (wanted & ~network.kept).any() and not main.estimator.covers_dropped_pairs:
+            main = FittedMethod.of(scene, set_up(scene, own, replace(network, kept=wanted), sample))
         return Comparison(
             network,
             series,
             project.stack.metres_per_radian,
-            project.reference_values,
+            project.source.reference_phase,
             scene.offsets.values,
             {label: project.inversion(pairs) for label, pairs in self.networks.items()},
             self.kept,
             main,
-            self.alone.fit(scene, main),
+            self.alone.fit(scene, sample, main),
             {name: fitted[name] for name in methods},
             self.reference,
             self.cover,
             cover_classes(self.cover),
             kilometre_cell(project.stack.attrs),
-            estimators[own].slips,
         )
 
     def _finish(
@@ -205,7 +199,7 @@ class _Compare:
             if totals.sums["moments"][k, 0, 0]
         ]
         classes: list[dict[str, Any]] = [
-            {"code": code, "name": name} | totals.rows(members, project.nl[0], self.held_out)
+            {"code": code, "name": name} | totals.rows(members, project.nl, self.held_out)
             for code, name, members in groups
         ]
         result = {

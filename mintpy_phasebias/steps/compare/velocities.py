@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from ...closure.loops import Loops
-from ...closure.slips import Slips
 from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, flat
 from ...core.banded_solver import Cube
 from ...core.boxes import Box, Shape
@@ -19,8 +18,8 @@ from ...core.network import Network
 from ...diagnostics.class_statistics import closure_sums, moment_sums
 from ...diagnostics.coherent import ShortLoops
 from ...diagnostics.misfit_sums import misfit_sums
-from ...estimators.base import Estimator
 from ...io import names
+from ...project.fitting import FittedMethod
 from ...project.products import SUMS, Product, Values
 from ...project.source import Window
 from ...rasters.maps import Raster, Series
@@ -33,17 +32,6 @@ MAX_CELLS = 20_000
 
 def velocity_file(kind: str, label: str) -> str:
     return f"{names.COMPARE}/{kind}_{label}.h5"
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    estimator: Estimator
-    error_at_reference: Floats
-
-    def error(self, window: Window) -> tuple[Cube, Bools]:
-        """With the pixels that have an estimate."""
-        estimate = self.estimator(window.observations)
-        return (flat(estimate.error), self.error_at_reference), estimate.estimated.ravel()
 
 
 @dataclass(eq=False)
@@ -60,14 +48,13 @@ class Comparison(Product):
     offsets: Floats
     inversions: dict[str, UserInversion]
     kept: str
-    main: Fitted
-    alone: dict[str, Fitted]
-    methods: dict[str, Fitted]
+    main: FittedMethod
+    alone: dict[str, FittedMethod]
+    methods: dict[str, FittedMethod]
     reference: Reference | None
     cover: Raster | None
     classes: Ints
     cell: Shape
-    slips: Slips
 
     def __post_init__(self) -> None:
         estimators = [
@@ -121,7 +108,7 @@ class Comparison(Product):
         noise = (inside & ~self._short_loops(window.phase)[0]).ravel() & np.isfinite(original)
         # NaN keeps a pixel out of the statistics.
         blank = np.where(inside.ravel() & ~noise, 0, np.nan).astype(np.float32)
-        phase = self.slips(window.observations).mended(window.phase, guessing=False)
+        phase = self.main.estimator.slips(window.observations).mended(window.phase, guessing=False)
         sums = self._sums(window.box, 1e3 * variables + blank, flat(phase), corrected + blank)
         return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
 
@@ -139,10 +126,16 @@ class Comparison(Product):
             series *= np.where(inverted, counts * self.scale, np.nan).astype(np.float32)[:, None]
             return series, self._rates[label] @ series
 
-        found, error = {}, self.main.error(window)
+        def error_of(fitted: FittedMethod) -> tuple[Cube, Bools]:
+            """With the pixels that have an estimate."""
+            estimate = fitted.estimator(window.observations)
+            cube = flat(estimate.error), fitted.at_reference.error[:, 0, 0]
+            return cube, estimate.estimated.ravel()
+
+        found, error = {}, error_of(self.main)
         for label in self.inversions:
             alone = self.alone.get(label, self.main)
-            own = [] if alone is self.main else [alone.error(window)]
+            own = [] if alone is self.main else [error_of(alone)]
             series, (before, removed, *more) = invert(label, error, *own)
             del own
             for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):
@@ -155,7 +148,7 @@ class Comparison(Product):
         for method, fitted in self.methods.items():
             velocity = found[velocity_file(KINDS[2], self.kept)]
             if fitted is not self.main:
-                velocity = np.subtract(*invert(self.kept, fitted.error(window))[1])
+                velocity = np.subtract(*invert(self.kept, error_of(fitted))[1])
             found[velocity_file(KINDS[2], method)] = velocity
         return found, corrected
 

@@ -9,9 +9,10 @@ from ...core.boxes import Box
 from ...core.dates import period_attributes, rate_weights
 from ...core.network import group_sums
 from ...diagnostics.coherent import ShortLoops
-from ...estimators.base import Estimate, Estimator
+from ...estimators.base import Estimate
 from ...io import hdf5, names, provenance
 from ...io.staging import Layer, Output, series_output
+from ...project.fitting import FittedMethod
 from ...project.inputs import Project
 from ...project.products import Product, Values
 from ...project.records import estimate_record, inversion_digest, new_attributes
@@ -79,8 +80,8 @@ def has_data(series: Floats) -> np.ndarray:
 
 
 class BiasEstimate(Product):
-    def __init__(self, scene: Scene, series: Series, estimator: Estimator) -> None:
-        project = scene.project
+    def __init__(self, scene: Scene, series: Series, fitted: FittedMethod) -> None:
+        project, estimator = scene.project, fitted.estimator
         self.record = bias_record(project, series)
         self.outputs = _outputs(project, series, self.record)
         self._estimator, self._series, self._network = estimator, series, project.network
@@ -95,14 +96,12 @@ class BiasEstimate(Product):
         self.reads_coherence = estimator.reads_coherence or project.recipe.needs_coherence
         self.depth = estimator.depth + 4 * project.network.num_dates
 
-        self._inverted_from = project.inversion_reference
-        self._pixel = reference_of(series) or project.inversion_reference
-        self._error_at_reference = scene.estimate_at(estimator, project.inversion_reference).error[
-            :, 0, 0
-        ]
+        self._inverted_from = project.require_reference()
+        self._error_at_reference = fitted.at_reference.error[:, 0, 0]
         # The series may have been moved to another pixel since it was inverted.
+        self._pixel = reference_of(series) or self._inverted_from
         self._at_reference = scene.estimate_at(estimator, self._pixel)
-        window = scene.referenced.read(Box.pixel(*self._pixel))
+        window = scene.source.read(Box.pixel(*self._pixel))
         self._origin = self._invert(self._at_reference, window)[0]
         self._rates_at_reference = np.nan_to_num(self._level_rates(self._at_reference, window)[1])
 

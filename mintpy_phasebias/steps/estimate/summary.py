@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,17 +11,14 @@ import numpy as np
 
 from ...closure.unwrap_errors import UnwrapErrors
 from ...core.boxes import Box, split
-from ...diagnostics.drift import Drift
-from ...diagnostics.holdout import Holdout, Misfit
 from ...diagnostics.verdict import measure_size
 from ...estimators import method_class
 from ...estimators.base import FADED_DAYS
-from ...estimators.mended import Mended
 from ...io import hdf5, names
 from ...io.staging import Staging
 from ...project.decay import decay_json
-from ...project.fitting import hold_out
-from ...project.records import earlier_summary, fit_key, resolved_options
+from ...project.fitting import FittedMethod
+from ...project.records import fit_key, resolved_options
 from ...project.scene import Scene
 from ...rasters.maps import open_raster
 from ...reporting.evidence import describe_lost_cycles
@@ -37,52 +33,17 @@ NOTABLE = 0.05
 PATCH = 8
 
 
-def self_check(scene: Scene, method: str, estimator: Mended) -> dict[str, Any] | None:
-    """As in phaseBias.json, and from there if it is of the same fit."""
-    earlier = earlier_summary(scene.project, method, scene.project.network.kept)
-    if "held_out" in earlier:
-        check: dict[str, Any] | None = earlier["held_out"]
-        return check
-    holdout = hold_out(scene, estimator)
-    scale = scene.project.stack.metres_per_radian
-    return None if holdout is None else holdout_json(holdout, scale)
-
-
-def holdout_json(holdout: Holdout, metres_per_radian: float) -> dict[str, Any]:
-    millimetres = 1e3 * abs(metres_per_radian)
-
-    def state(misfit: Misfit, drift: Drift | None) -> dict[str, float | None]:
-        radians: dict[str, float | None] = {
-            "rms_mm": misfit.rms,
-            "mean_mm": misfit.mean,
-            "drift_mm_yr": drift.rms if drift else None,
-            "drift_std_mm_yr": drift.std if drift else None,
-            "median_drift_mm_yr": drift.median if drift else None,
-        }
-        return {name: value and round(value * millimetres, 4) for name, value in radians.items()}
-
-    before, after = holdout.drifts or (None, None)
-    return {
-        "verdict": holdout.verdict,
-        "reason": holdout.reason,
-        "pairs": holdout.pairs,
-        "days": round(holdout.days, 1),
-        "pixel_share": round(holdout.share, 4),
-        "before": state(holdout.before, before),
-        "after": state(holdout.after, after),
-    }
-
-
 def write_summary(
-    scene: Scene,
-    staging: Staging,
-    product: BiasEstimate,
-    estimator: Mended,
-    check: dict[str, Any] | None,
+    scene: Scene, staging: Staging, product: BiasEstimate, fitted: FittedMethod
 ) -> None:
     project, network = scene.project, scene.project.network
     found = _statistics(staging.partial(names.VELOCITY_BIAS), staging.partial(names.QUALITY))
-    faults = _reference_faults(scene, product)
+    faults = reference_faults(scene, project.require_reference())
+    if product.reference_is_biased:
+        faults.append(
+            "The reference pixel is itself biased. The correction allows for that, but its error"
+            " enters every pixel."
+        )
     warnings = _warnings(scene, found, faults)
     staging.write_json(
         names.SUMMARY,
@@ -93,12 +54,12 @@ def write_summary(
             "timeseries": str(project.series and project.series.path),
             "options": resolved_options(project),
             "inversion": vars(project.recipe),
-            "nl_reason": project.nl[1],
+            "nl_reason": project.nl_reason,
             "arbitrary_offsets": scene.offsets.arbitrary,
             "processing": scene.processing.as_json(),
             "statistics": found,
-            "held_out": check,
-            "decay": decay_json(estimator.decay, network),
+            "held_out": fitted.self_check,
+            "decay": decay_json(fitted.estimator.decay, network),
             "notes": project.messages.notes,
             "warnings": project.messages.warnings + warnings,
             "estimate_warnings": warnings,
@@ -113,22 +74,9 @@ def write_summary(
                 "second": network.second.tolist(),
                 "kept": network.kept.tolist(),
             },
-            "fit_key": fit_key(project, project.method, network.kept),
-            "fitted": estimator.fitted,
+            "fit_key": fit_key(project, project.method),
+            "fitted": fitted.estimator.fitted,
         },
-    )
-
-
-def _reference_faults(scene: Scene, product: BiasEstimate) -> list[str]:
-    project = scene.project
-    source = replace(project.source, offsets=scene.offsets.values)
-    return (
-        reference_faults(project, source, project.nl[0])
-        + [
-            "The reference pixel is itself biased. The correction allows for that, but its error"
-            " enters every pixel."
-        ]
-        * product.reference_is_biased
     )
 
 
@@ -162,7 +110,7 @@ def _warnings(scene: Scene, found: dict[str, Any], faults: list[str]) -> list[st
             f" noisy to tell. Those pixels are 0 in cyclesReliable of {names.QUALITY}."
         )
     if faults:
-        y, x = project.inversion_reference
+        y, x = project.require_reference()
         warnings.append(
             f"The reference pixel (y {y}, x {x}) is doubtful. {' '.join(faults)} {REMEDY}"
         )

@@ -130,15 +130,10 @@ def beyond_our_solver(request: Namespace, keys: Mapping[str, str]) -> str | None
 
 def from_keys(path: Path, folder: Path, keys: Mapping[str, object], dataset: str) -> Namespace:
     """The request that MintPy's app would make, so that it takes the results for current."""
-    stack, lines = open_stack(path), []
-    if dataset not in stack.cubes:
-        held = ", ".join(sorted(name for name in stack.cubes if "unwrapPhase" in name))
-        raise InputError(
-            f"{path} does not hold {dataset}. Run the unwrapping correction that makes it, or"
-            f" choose with --dset one of: {held}."
-        )
+    open_stack(path).require_dataset(dataset, "choose with --dset")
     if not dataset.startswith("unwrapPhase"):
         raise InputError(f"{dataset} is no unwrapped phase. For offsets, use ifgram_inversion.py.")
+    lines = []
     for name, read in READERS.items():
         given = keys.get(KEY + name)
         try:

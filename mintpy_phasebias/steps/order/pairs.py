@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...io.pair_list import read_pair_list
 from ...processors.base import Pair
 from ...project.inputs import Project
-from ...project.scene import sampled_offsets, sampled_processing
+from ...project.scene import survey
 from ...reporting.terminal import describe_worth
 from ..advice import recommend
 
@@ -19,10 +19,7 @@ log = logging.getLogger(__name__)
 
 def planned_pairs(project: Project, count: int) -> list[Pair]:
     """Those that `check` recommends, best first."""
-    pixel = project.optional_reference
-    offsets, sample = sampled_offsets(project.source, pixel)
-    processing = sampled_processing(project, offsets, sample)
-    advice = recommend(project, pixel, offsets, processing, count)
+    advice = recommend(survey(project), count)
     names = [row["pair"] for row in advice["recommended_pairs"]]
     if len(names) < count:
         log.info("The planner recommends only %d pair(s).", len(names))

@@ -16,7 +16,7 @@ from ...io.stack import find_stack, loaded_pairs, open_stack, project_folder
 from ...options.declarations import Options
 from ...processors.base import PAIR_LIST, Order, Request
 from ...processors.order_folder import write_order
-from ...project.inputs import Project
+from ...project.inputs import open_project
 from ..advice import PLANNED_PAIRS
 from . import rerun
 from .pairs import listed_pairs, not_yet_loaded, planned_pairs
@@ -54,7 +54,7 @@ def order_pairs(
     pairs = not_yet_loaded(
         listed_pairs(listed, stack.network.dates)
         if listed
-        else planned_pairs(Project(stack.path, options), count or PLANNED_PAIRS),
+        else planned_pairs(open_project(stack.path, options), count or PLANNED_PAIRS),
         loaded,
     )
     if not pairs:
