@@ -15,8 +15,9 @@ from ..io.names import CONFIG
 from ..io.shell import shell
 from ..io.template import template_section
 from ..version import __version__
+from .arguments import add_option
 from .commands import read_flags
-from .parser import COMMANDS, add_option
+from .parser import COMMANDS
 
 FLAGS = ("method", "nl", "num_sigma", "eps", "unwrap", "slc_dir", "long_pairs", "exclude", "force")
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import inspect
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,99 +15,71 @@ from ..errors import InputError
 from ..io.template import read_options
 from ..options import parsers
 from ..options.declarations import DECLARATIONS, is_auto
-from .inversion_flags import INVERSION_FLAGS
 
-STEPS = {
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "run": api.run,
+    "check": api.check,
+    "order": api.order,
+    "invert": api.invert,
     "closure": api.compute_closure,
     "mask": api.compute_mask,
     "estimate": api.estimate,
+    "correct": api.correct,
+    "compare": api.compare,
+    "report": api.report,
+    "fix-unwrap": api.fix_unwrap,
+    "form-pairs": api.form_pairs,
+    "link": api.link,
 }
+# These keywords of the API are also the names of options, so their arguments have other names.
+KEYWORDS = {"slcs": "slc_dir", "linker": "method"}
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    command = arguments.command
+    given = dict(vars(arguments))
+    command = given.pop("command")
     if command == "demo":
         from .demo import run_demo
 
-        return run_demo(
-            Path(arguments.folder), with_slcs=arguments.with_slcs, uncorrected=arguments.uncorrected
-        )
-    if command == "load-licsar":
-        return _load_licsar(arguments)
-    # The block driver spreads the work; BLAS threads would only start up and contend.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if getattr(arguments, "unwrap", None) == "any" and command == "form-pairs":
+        run_demo(Path(given.pop("folder")), **given)
+    elif command == "load-licsar":
+        if lists := given.get("bad_pairs"):
+            given["bad_pairs"] = [path for path in lists if parsers.word(path) not in parsers.NO]
+        api.load_licsar(**given)
+    else:
+        # The block driver spreads the work; BLAS threads would only start up and contend.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        _show(arguments, _call(FUNCTIONS[command], arguments))
+
+
+def _call(function: Callable[..., Any], arguments: argparse.Namespace) -> Any:
+    """With the options, and with those of the other arguments that it takes."""
+    if getattr(arguments, "unwrap", None) == "any" and arguments.command == "form-pairs":
         from ..closure.spatial import installed_unwrapper
 
         arguments.unwrap = installed_unwrapper()
     templates = [arguments.template] if "template" in arguments else []
-    options = read_options(*templates, **read_flags(arguments))
-    if command in STEPS:
-        STEPS[command](_stack(arguments), options)
-    elif command in ("run", "correct"):
-        step = api.run if command == "run" else api.correct
-        step(_stack(arguments), options, template=getattr(arguments, "template", None))
-    elif command == "check":
+    given = {KEYWORDS.get(k, k): v for k, v in vars(arguments).items() if k not in DECLARATIONS}
+    given["options"] = read_options(*templates, **read_flags(arguments))
+    if "stack" in arguments:
+        given["stack"] = _stack(arguments)
+    taken = inspect.signature(function).parameters
+    return function(**{name: value for name, value in given.items() if name in taken})
+
+
+def _show(arguments: argparse.Namespace, result: Any) -> None:
+    if arguments.command == "check":
         from ..reporting.terminal import check_text
 
-        found = api.check(_stack(arguments), options)
-        print(json.dumps(found, indent=1) if arguments.json else check_text(found))
-    elif command == "compare":
+        print(json.dumps(result, indent=1) if "json" in arguments else check_text(result))
+    elif arguments.command == "compare":
         from ..reporting.terminal import comparison_text
 
-        print(comparison_text(api.compare(_stack(arguments), options)))
-    elif command == "order":
-        ordered = api.order(
-            _stack(arguments),
-            arguments.processor,
-            arguments.output,
-            options,
-            count=arguments.count,
-            pairs=arguments.pairs,
-            source=arguments.source,
-            frames=arguments.frames,
-            template=getattr(arguments, "template", None),
-        )
-        print(ordered["next_steps"], end="")
-    elif command == "invert":
-        choices = {name: getattr(arguments, name, None) for name in ("template", *INVERSION_FLAGS)}
-        api.invert(_stack(arguments), options, **choices)
-    elif command == "report":
-        print(api.report(arguments.folder, options))
-    elif command == "fix-unwrap":
-        api.fix_unwrap(_stack(arguments), options, dataset=arguments.dataset)
-    elif command == "form-pairs":
-        api.form_pairs(
-            arguments.slcs,
-            arguments.output,
-            options,
-            looks=arguments.looks,
-            like=arguments.like,
-            pairs=arguments.pairs,
-        )
-    else:
-        api.link(
-            arguments.slcs,
-            arguments.output,
-            options,
-            method=arguments.linker,
-            looks=arguments.looks,
-            like=arguments.like,
-            reference_pixel=arguments.ref_yx,
-        )
-    return None
-
-
-def _load_licsar(arguments: argparse.Namespace) -> None:
-    lists = arguments.bad_pairs
-    api.load_licsar(
-        arguments.folder,
-        arguments.output,
-        bbox=arguments.bbox,
-        bw=arguments.bandwidth,
-        bad_pairs=lists and [path for path in lists if parsers.word(path) not in parsers.NO],
-        force=arguments.replace,
-    )
+        print(comparison_text(result))
+    elif arguments.command == "order":
+        print(result["next_steps"], end="")
+    elif arguments.command == "report":
+        print(result)
 
 
 def read_flags(arguments: argparse.Namespace) -> dict[str, Any]:

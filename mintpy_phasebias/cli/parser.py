@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
-from ..options import parsers
 from ..options.declarations import DECLARATIONS
 from ..version import __version__
-from .inversion_flags import INVERSION_FLAGS
-from .processor_flags import add_licsar_arguments, add_order_arguments
+from .arguments import OWN_ARGUMENTS, add_option
 
 STACK = "inputs/ifgramStack.h5"
 _COMMON = ("input", "loops", "bandwidth", "output", "compute")
@@ -127,7 +124,8 @@ def build_parser() -> argparse.ArgumentParser:
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )
-        _add_own_arguments(name, command)
+        for add_arguments in OWN_ARGUMENTS[name]:
+            add_arguments(command)
         if groups:
             command.add_argument(
                 "-t",
@@ -140,157 +138,3 @@ def build_parser() -> argparse.ArgumentParser:
                 if declaration.group == group:
                     add_option(command, option)
     return parser
-
-
-def add_option(command: argparse._ActionsContainer, name: str, text: str | None = None) -> None:
-    declaration = DECLARATIONS[name]
-    details: dict[str, Any] = {
-        "metavar": declaration.syntax.replace(" / ", "|").removesuffix(" ...")
-    }
-    if declaration.parse is parsers.switch:
-        details = {"action": "store_true"}
-    elif declaration.syntax.endswith("..."):
-        details |= {"nargs": "+", "action": "extend"}
-    default = "" if declaration.auto == "no" else f" Default: {declaration.auto}."
-    command.add_argument(
-        *declaration.flags,
-        dest=name,
-        default=argparse.SUPPRESS,
-        help=text or declaration.help + default,
-        **details,
-    )
-
-
-def _add_own_arguments(name: str, command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    if name == "demo":
-        add(
-            "folder",
-            nargs="?",
-            default="phasebias-demo",
-            metavar="DIR",
-            help="A new folder, or that of an earlier demo. Default: phasebias-demo.",
-        )
-        add(
-            "--slc",
-            dest="with_slcs",
-            action="store_true",
-            default=False,
-            help="Also write the simulated SLCs, in ISCE2's layout.",
-        )
-        add(
-            "--uncorrected",
-            action="store_true",
-            default=False,
-            help="Run only MintPy's steps, and leave the correction to you, as in the tutorial.",
-        )
-    elif name == "report":
-        add("folder", nargs="?", default=".", metavar="DIR", help="The folder with the results.")
-        add_option(command, "ram")
-    elif name in ("form-pairs", "link"):
-        _add_slc_arguments(name, command)
-    elif name == "load-licsar":
-        add_licsar_arguments(command)
-    elif name != "app":
-        add(
-            "stack",
-            nargs="?",
-            default=None,
-            metavar="STACK",
-            help="MintPy's inputs/ifgramStack.h5, or the project folder.",
-        )
-        add(
-            "-i",
-            "--ifgramstack",
-            dest="stack_flag",
-            default=None,
-            metavar="STACK",
-            help="The same.",
-        )
-    if name in ("run", "estimate", "correct", "compare"):
-        add("--verbose", action="store_true", help="Print the findings behind the verdict too.")
-    if name == "check":
-        add("--json", action="store_true", default=False, help="Print JSON, for scripts.")
-    if name == "order":
-        add_order_arguments(command)
-    if name == "invert":
-        for keyword, (flags, details) in INVERSION_FLAGS.items():
-            add(*flags.split(), dest=keyword, **details)
-        add_option(command, "water_mask", "Skip its zeros. Default: the project's waterMask.h5.")
-    if name == "fix-unwrap":
-        add(
-            "-d",
-            "--dset",
-            dest="dataset",
-            default="unwrapPhase",
-            metavar="NAME",
-            help="The dataset to repair. Default: unwrapPhase.",
-        )
-        add_option(command, "water_mask")
-        add_option(command, "exclude", "Dates and pairs to leave as they are, or a file of them.")
-        add_option(command, "force")
-
-
-def _add_slc_arguments(name: str, command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add(
-        "slcs",
-        metavar="SLC_DIR",
-        help="The folder with one subfolder per date, such as merged/SLC.",
-    )
-    add(
-        "--looks",
-        nargs=2,
-        type=int,
-        default=None,
-        metavar=("AZ", "RG"),
-        help="Looks in azimuth and range.",
-    )
-    add(
-        "--like",
-        default=None,
-        metavar="STACK",
-        help="Take the looks, subset and dates from a stack.",
-    )
-    if name == "form-pairs":
-        add("-o", "--output", required=True, metavar="FILE", help="The stack to write.")
-        add_option(command, "bw", "Form all pairs from con-1 to con-N.")
-        add_option(command, "nl", "Form all con-N pairs.")
-        add(
-            "--pairs",
-            default=None,
-            metavar="FILE",
-            help="Form the YYYYMMDD_YYYYMMDD pairs in this file, such as the output of check.",
-        )
-        add(
-            "--unwrap",
-            nargs="?",
-            const="any",
-            choices=("snaphu", "whirlwind", "any"),
-            help="Add unwrapPhase, through this unwrapper or any that is installed.",
-        )
-    else:
-        add(
-            "-o",
-            "--output",
-            default="timeseriesLinked.h5",
-            metavar="FILE",
-            help="The series to write. Default: timeseriesLinked.h5.",
-        )
-        add(
-            "--method",
-            dest="linker",
-            default="emi",
-            choices=("emi", "evd", "stbas"),
-            help="The estimator. Default: emi.",
-        )
-        add_option(command, "bw", "The bandwidth of stbas. Default: 5.")
-        add(
-            "--ref-yx",
-            nargs=2,
-            type=int,
-            default=None,
-            metavar=("Y", "X"),
-            help="The reference pixel. Default: that of --like, or else a coherent one.",
-        )
-    add_option(command, "force")
