@@ -254,13 +254,13 @@ def load_licsar(
     `bbox` is south, north, west and east in degrees. Pairs beyond con-`bw` are loaded but dropped.
     `bad_pairs` are lists of pairs to leave out, or LiCSBAS's TS folders; None looks for those.
     """
-    from .steps.load_licsar import Choices, load_frame
+    from .steps.load_licsar import load_frame
 
     if isinstance(bad_pairs, str | Path):
         bad_pairs = [bad_pairs]
     lists = None if bad_pairs is None else [parsers.path(path) for path in bad_pairs]
-    choices = Choices(bbox, _count(bw, "--bw"), lists, force)
-    return load_frame(parsers.path(folder), parsers.path(project), choices)
+    bw = _count(bw, "--bw")
+    return load_frame(parsers.path(folder), parsers.path(project), bbox, bw, lists, force)
 
 
 def estimate_arrays(

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..core.arrays import CYCLE, Floats, Ints, phasor, valid_mean, wrap, zero_filled
+from ..core.boxes import Pixel, Shape
 from ..errors import InputError
 
 PACKAGES = {"snaphu": "snaphu", "whirlwind": "whirlwind-insar"}
@@ -26,7 +27,7 @@ def installed_unwrapper() -> str:
     return next(installed, "whirlwind" if WHIRLWIND_INSTALLS else "snaphu")
 
 
-def require_unwrapper(name: str, shape: tuple[int, int]) -> None:
+def require_unwrapper(name: str, shape: Shape) -> None:
     if importlib.util.find_spec(name) is None:
         if name == "whirlwind" and not WHIRLWIND_INSTALLS:
             raise InputError(
@@ -77,7 +78,7 @@ def unwrap_image(
     return smooth + wrap(phase - smooth), (components * present).astype(np.int16)
 
 
-def anchored(phase: Floats, components: Ints, reference: tuple[int, int] | None) -> Floats:
+def anchored(phase: Floats, components: Ints, reference: Pixel | None) -> Floats:
     """The reference's component, or else the largest, brought near zero there; NaN outside."""
     if reference is not None and components[reference]:
         inside, level = components == components[reference], phase[reference]

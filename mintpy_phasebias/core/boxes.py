@@ -64,6 +64,10 @@ class Box(NamedTuple):
         ]
 
 
+def is_inside(pixel: Pixel, shape: Shape) -> bool:
+    return 0 <= pixel[0] < shape[0] and 0 <= pixel[1] < shape[1]
+
+
 def split(shape: Shape, pixels: int, chunk: Shape = (1, 1), margin: int = 0) -> list[Box]:
     """Blocks of at most about `pixels` with their margins, which start on chunk borders."""
     side = max(math.isqrt(pixels) - 2 * margin, 1)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bools, Floats, batches
+from .arrays import Array, Bools, Floats, batches
 from .banded_solver import Cube, Inversion
 from .network import Network
 from .weights import WEIGHT_FUNCTIONS, Weights
@@ -66,6 +66,35 @@ class Recipe:
     @property
     def needs_coherence(self) -> bool:
         return self.weight != "no" or self.mask_dataset == "coherence"
+
+    def datasets(self, held: Collection[str]) -> set[str]:
+        """Those that the inversion reads, of the ones that a stack has."""
+        wanted = {self.dataset, self.mask_dataset, "coherence" if self.needs_coherence else None}
+        return {name for name in held if name in wanted}
+
+    def observed(
+        self, cubes: Mapping[str, Array], at_reference: Array, flipped: Bools
+    ) -> tuple[Floats, Bools, Floats]:
+        """What MintPy inverts: the referenced radians, which are usable, and their coherence.
+
+        All are (pair, pixel), as are the `cubes` of the stored `datasets`, which are overwritten.
+        `at_reference` is (pair, 1). The file holds the `flipped` pairs later date first.
+        """
+        stored = cubes[self.dataset]
+        with np.errstate(invalid="ignore"):
+            values = (stored - at_reference).astype(np.float32, copy=False)
+        # Zero is no-data, both as stored and once referenced.
+        usable = (stored != 0) & (values != 0) & np.isfinite(values)
+        for name in cubes.keys() - {self.dataset}:
+            np.copyto(cubes[name], 0, where=~np.isfinite(cubes[name]))
+        if self.mask_dataset == "coherence" and "coherence" in cubes:
+            usable &= cubes["coherence"] >= self.mask_threshold
+        elif self.mask_dataset == "connectComponent" and "connectComponent" in cubes:
+            usable &= cubes["connectComponent"] != 0
+        np.copyto(values, 0, where=~usable)
+        values[flipped] *= -1
+        # Without coherence there are no weights, so any array of this shape serves.
+        return values, usable, cubes.get("coherence", values)
 
 
 class UserInversion:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 
+from ..core.boxes import Pixel, Shape, is_inside
 from ..errors import InputError
 
 Attrs = dict[str, str]
@@ -51,6 +52,13 @@ def attributes(node: h5py.HLObject) -> Attrs:
     return {key: text(value) for key, value in node.attrs.items()}
 
 
+def read_attributes(path: Path) -> Attrs:
+    """Empty if the file is absent or broken."""
+    with suppress(InputError), reading(path) as file:
+        return attributes(file)
+    return {}
+
+
 def number(attrs: Attrs, key: str) -> float | None:
     """A finite number, or None if the attribute is absent or something else."""
     try:
@@ -63,6 +71,12 @@ def number(attrs: Attrs, key: str) -> float | None:
 def reference_pixel(attrs: Attrs) -> tuple[int, int] | None:
     y, x = number(attrs, "REF_Y"), number(attrs, "REF_X")
     return None if y is None or x is None else (int(y), int(x))
+
+
+def pixel_inside(attrs: Attrs, shape: Shape) -> Pixel | None:
+    """The reference pixel, unless a subset has cut it off."""
+    pixel = reference_pixel(attrs)
+    return pixel if pixel and is_inside(pixel, shape) else None
 
 
 def stamp(path: str | os.PathLike[str] | None) -> str:

@@ -16,7 +16,8 @@ COMPARE = "compare"
 COMPARISON = "compare.json"
 COMPARISON_TABLE = "compare.csv"
 GNSS_TABLE = "compare/gnss.csv"
-# The kind of velocity in compare/ that each network gets from its own pairs.
+# The kinds of velocity in compare/. Each network gets the last from its own pairs alone.
+BEFORE, REMOVED, AFTER = KINDS = "velocity", "velocityBias", "velocityBiasCorrected"
 ALONE = "velocityCorrectedAlone"
 PAIRS_TO_ADD = "pairsToAdd.txt"
 REPORT = "phaseBiasReport.html"
@@ -25,10 +26,17 @@ REPORT = "phaseBiasReport.html"
 FOLLOWED = "biasCorrected"
 
 # MintPy's own.
-VELOCITY, CONFIG = "velocity.h5", "smallbaselineApp.cfg"
+SERIES, VELOCITY, CONFIG = "timeseries.h5", "velocity.h5", "smallbaselineApp.cfg"
+TEMPORAL_COHERENCE, PAIR_COUNT = "temporalCoherence.h5", "numInvIfgram.h5"
+WATER_MASK, COHERENCE_MASK = "waterMask.h5", "maskTempCoh.h5"
 
 # fix-unwrap adds this to the name of the dataset that it repairs.
 REPAIRED_SUFFIX = "_ncp"
 
 ESTIMATES = (BIAS, VELOCITY_BIAS, WRATIO, QUALITY)
 CORRECTIONS = (CORRECTED, CORRECTED_VELOCITY)
+
+
+def velocity_file(kind: str, label: str) -> str:
+    """`label` names a network or a method."""
+    return f"{COMPARE}/{kind}_{label}.h5"

@@ -14,6 +14,7 @@ import h5py
 from ..errors import InputError
 from ..version import FORMAT_VERSION, __version__
 from . import hdf5, names
+from .folder import replacing
 
 # Not mintpy.phaseBias.*: MintPy copies template keys into every file, corrected or not.
 PREFIX = "PHASE_BIAS_"
@@ -85,6 +86,11 @@ def read_record(path: Path) -> hdf5.Attrs:
 def read_json(path: Path) -> dict[str, Any] | None:
     """One of our JSON outputs, or None if it is absent or not ours."""
     return json.loads(path.read_text(encoding="utf-8")) if read_record(path) else None
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ import errno
 import math
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -17,7 +17,7 @@ import numpy as np
 from ..core.arrays import Array, Bools, Floats, Ints, batches
 from ..core.banded_solver import Inversion
 from ..core.bands import C_BAND
-from ..core.boxes import Box, Shape, scattered_patches
+from ..core.boxes import Box, Pixel, Shape, scattered_patches
 from ..core.dates import days_since_first, parse_date
 from ..core.exclusions import Exclusions
 from ..core.network import Network
@@ -31,6 +31,8 @@ STACK_NAMES = ("ifgramStack.h5", "ifgram_stack.h5")
 SLAB_VALUES = 2**21
 # Independent looks, for a stack that does not record them.
 ASSUMED_LOOKS = 20
+# MintPy takes so many of a processor's oversampled looks for one independent look.
+LOOKS_PER_INDEPENDENT = 1.94
 ADD_ATTRIBUTE = ("python", "-m", "mintpy.legacy.add_attribute")
 # That step skips a stack that is there.
 LOAD_AGAIN = "Rename it, and repeat MintPy's load_data step."
@@ -54,19 +56,23 @@ class Stack:
     shape: Shape
     chunk: Shape
     cubes: frozenset[str]
+    coherence_scale: int
     network: Network
     rows: Ints
     flipped: Bools
     copies: Ints
     bperp: Floats
-    duplicates: list[str]
+    duplicates: Sequence[str] = ()
     further: tuple[tuple[Ints, Stack], ...] = ()
-    coherence_scale: int = 1
 
     @property
     def frames(self) -> list[tuple[Ints, Stack]]:
         """The first and all further copies, each on its own, with the positions of its pairs."""
         return [(np.arange(len(self.network)), replace(self, further=())), *self.further]
+
+    @property
+    def reference(self) -> Pixel | None:
+        return hdf5.pixel_inside(self.attrs, self.shape)
 
     @property
     def date_baselines(self) -> Floats:
@@ -88,7 +94,7 @@ class Stack:
         looks = hdf5.number(self.attrs, "NCORRLOOKS")
         down, across = hdf5.number(self.attrs, "ALOOKS"), hdf5.number(self.attrs, "RLOOKS")
         if looks is None and down is not None and across is not None:
-            looks = down * across / 1.94
+            looks = down * across / LOOKS_PER_INDEPENDENT
         return None if looks is None else max(round(looks), 1)
 
     def require_dataset(self, name: str, choose: str) -> None:
@@ -253,19 +259,7 @@ def open_stack(
         network = Network(dates, days, first[layers], second[layers], keep[layers], wavelength)
         signed = np.where(flipped, -bperp[layers], bperp[layers]).astype(np.float32)
         return Stack(
-            path,
-            attrs,
-            shape,
-            chunk,
-            cubes,
-            network,
-            layers,
-            flipped,
-            copies,
-            signed,
-            [],
-            (),
-            scale,
+            path, attrs, shape, chunk, cubes, scale, network, layers, flipped, copies, signed
         )
 
     stack = of_layers(rows[leading], copies)

@@ -37,6 +37,21 @@ def assignments(path: Path) -> Iterator[tuple[int, str, str | None]]:
         yield number, key, unquoted(value) if equals else None
 
 
+def template_keys(*templates: Path) -> dict[str, str]:
+    """Expanded as MintPy expands them. A later template beats an earlier one."""
+    return {
+        key: os.path.expandvars(os.path.expanduser(value))
+        for template in templates
+        for _, key, value in assignments(template)
+        if value and not key.startswith("%")
+    }
+
+
+def chosen_keys(*templates: Path) -> dict[str, str]:
+    """Those that are not left at auto."""
+    return {key: value for key, value in template_keys(*templates).items() if not is_auto(value)}
+
+
 def _read_keys(path: Path) -> dict[str, Any]:
     found: dict[str, Any] = {}
     lines: dict[str, int] = {}

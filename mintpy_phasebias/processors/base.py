@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..io.hdf5 import Attrs
+from ..io.shell import first_few
 
 Pair = tuple[str, str]
 PAIR_LIST = "pairs.txt"
@@ -49,9 +50,8 @@ class Request:
     def require_dates(self, known: Collection[str], source: Path, what: str) -> None:
         if absent := [date for date in self.dates if date not in known]:
             raise InputError(
-                f"{source} has no {what} for {', '.join(absent[:5])}{', ...' * (len(absent) > 5)}."
-                " Give --from the folder that the stack was made from, or choose pairs without"
-                " those dates with --pairs."
+                f"{source} has no {what} for {first_few(absent)}. Give --from the folder that the"
+                " stack was made from, or choose pairs without those dates with --pairs."
             )
 
 

@@ -19,7 +19,8 @@ from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Curve
 from ..io import hdf5
-from ..io.names import REPAIRED_SUFFIX
+from ..io.names import REPAIRED_SUFFIX, SERIES, WATER_MASK
+from ..io.shell import first_few
 from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_folder
 from ..options.declarations import Options, StrPath
 from ..rasters.maps import Series
@@ -30,15 +31,9 @@ from .land import Footprint, open_land
 from .messages import Messages
 from .phase import open_phase
 from .proof import prove
-from .reference import (
-    no_reference,
-    pixel_inside,
-    reference_attributes,
-    reference_of,
-    require_data_at_reference,
-)
+from .reference import no_reference, reference_attributes, require_data_at_reference
 from .repaired import uses_repair
-from .series import SERIES, WATER_MASK, find_series, mintpys_mask, read_recipe, require_without
+from .series import find_series, mintpys_mask, read_recipe, require_without
 from .source import Source
 
 
@@ -191,12 +186,12 @@ def open_project(
     _describe(stack, kept, recipe, messages)
 
     reference_attrs = reference_attributes(stack.attrs)
-    if proof and (series or reference_of(stack) is None):
+    if proof and (series or stack.reference is None):
         reference_attrs = proof.reference
-    pixel = pixel_inside(reference_attrs, stack.shape)
+    pixel = hdf5.pixel_inside(reference_attrs, stack.shape)
     water_mask = options.water_mask or (None if proof else mintpys_mask(stack, water))
     footprint = proof.footprint if proof else None
-    moved_to = reference_of(found) if found else None
+    moved_to = found.reference if found else None
     reader = open_phase(stack, recipe.dataset, pixel)
     source = Source(
         stack,
@@ -265,7 +260,7 @@ def _describe(stack: Stack, kept: Bools, recipe: Recipe, messages: Messages) -> 
     if stack.duplicates:
         messages.warn(
             f"{stack.path} has duplicate pairs; each pixel is read from the first copy with data:"
-            f" {', '.join(stack.duplicates[:5])}{', ...' * (len(stack.duplicates) > 5)}."
+            f" {first_few(stack.duplicates)}."
         )
     if "coherence" not in stack.cubes:
         messages.note(

@@ -25,7 +25,7 @@ class Footprint:
     bits: Array
 
     @classmethod
-    def of(cls, series: Series, references: Sequence[tuple[int, int]]) -> Footprint:
+    def of(cls, series: Series, references: Sequence[Pixel]) -> Footprint:
         """`references` are the pixels that the series may ever have been referenced to.
 
         A skipped pixel is zero; once the series has moved, it equals the old reference instead.
@@ -62,7 +62,7 @@ class Land:
     """Pixels that all `masks` keep. The `references` always count, as they do in MintPy."""
 
     masks: tuple[Raster | Footprint, ...]
-    references: tuple[tuple[int, int], ...]
+    references: tuple[Pixel, ...]
 
     def read(self, box: Box) -> Bools:
         land = np.ones(box.shape, bool)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Floats, flat, valid_median, wrap, zero_filled
-from ..core.boxes import Box
+from ..core.boxes import Box, Pixel
 from ..io.stack import Stack
 
 RAW = "unwrapPhase"
@@ -29,7 +29,7 @@ class PhaseReader:
     dataset: str
     shifts: tuple[Floats, ...]
     hides_holes: bool = False
-    reference: tuple[int, int] | None = None
+    reference: Pixel | None = None
     at_reference: Floats | None = None
 
     def read(self, box: Box, *, in_components: bool = False) -> Floats:
@@ -62,7 +62,7 @@ class PhaseReader:
         return np.where(np.isnan(self.at_reference), missing, self.at_reference).astype(np.float32)
 
 
-def open_phase(stack: Stack, dataset: str, reference: tuple[int, int] | None) -> PhaseReader:
+def open_phase(stack: Stack, dataset: str, reference: Pixel | None) -> PhaseReader:
     frames = stack.frames
     reader = PhaseReader(stack, dataset, tuple(np.zeros(len(at), np.float32) for at, _ in frames))
     if reference is None:
@@ -87,7 +87,7 @@ def open_phase(stack: Stack, dataset: str, reference: tuple[int, int] | None) ->
     )
 
 
-def _lost_constants(frame: Stack, dataset: str, reference: tuple[int, int]) -> Floats | None:
+def _lost_constants(frame: Stack, dataset: str, reference: Pixel) -> Floats | None:
     """What an unwrapping correction subtracted from each pair; None for another kind of dataset.
 
     Bridging references only the kept pairs, after which they no longer close loops with the others.
@@ -107,7 +107,7 @@ def _lost_constants(frame: Stack, dataset: str, reference: tuple[int, int]) -> F
     return np.where(np.abs(exact - constants) < np.pi, exact, constants)
 
 
-def _at_reference(frame: Stack, dataset: str, reference: tuple[int, int]) -> Floats:
+def _at_reference(frame: Stack, dataset: str, reference: Pixel) -> Floats:
     """The phase (pair,). A zero there is a value if the pair was referenced to this pixel."""
     box = Box.pixel(*reference)
     phase = frame.phase(dataset, box)[:, 0, 0]

@@ -16,13 +16,14 @@ from ..core.mintpy_inversion import KEY, Recipe
 from ..core.weights import WEIGHT_FUNCTIONS
 from ..errors import InputError
 from ..io import hdf5
+from ..io.names import SERIES
 from ..io.stack import Stack, project_folder
 from ..rasters.maps import Series, open_series
 from .land import Footprint
 from .lost_reference import lost_reference
 from .messages import Messages
-from .reference import known_references, pixel_attributes, reference_of
-from .series import SERIES, SeriesMismatch, read_recipe, require_same_network
+from .reference import known_references, pixel_attributes
+from .series import SeriesMismatch, read_recipe, require_same_network
 from .trial import Guess, Trial
 
 # Shares of the sampled pixels that must agree: to look no further, and to go on with a warning.
@@ -195,7 +196,7 @@ class _Search:
                 f"{series.path} is reproduced with the reference pixel y {guess.pixel[0]}, x"
                 f" {guess.pixel[1]}, which the stack does not name."
             )
-        if reference_of(series) is None:
+        if series.reference is None:
             messages.warn(
                 f"{series.path} has no reference pixel in the scene, so the bias at y"
                 f" {guess.pixel[0]}, x {guess.pixel[1]} stays in every pixel. Reference the"

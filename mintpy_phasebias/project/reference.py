@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..core.arrays import Bools
 from ..core.boxes import Pixel, scattered_patches
 from ..errors import InputError
 from ..io import hdf5
+from ..io.names import PAIR_COUNT, TEMPORAL_COHERENCE
 from ..io.shell import shell
 from ..io.stack import Stack
 from ..rasters.maps import Series
@@ -18,8 +18,6 @@ from .messages import Messages
 from .phase import PhaseReader
 
 CANDIDATE_PATCHES, CANDIDATE_SIDE, MAX_PROBES = 16, 10, 200
-# The inversion writes these beside the series, and reference_point.py leaves them alone.
-WITNESSES = ("temporalCoherence.h5", "numInvIfgram.h5")
 
 
 def reference_attributes(attrs: hdf5.Attrs) -> hdf5.Attrs:
@@ -33,25 +31,15 @@ def pixel_attributes(stack: Stack, pixel: Pixel) -> hdf5.Attrs:
     return dict(reference_point_attribute(stack.attrs, *pixel))
 
 
-def reference_of(owner: Stack | Series) -> Pixel | None:
-    """The pixel that the file names, unless a subset has cut it off."""
-    return pixel_inside(owner.attrs, owner.shape)
-
-
-def pixel_inside(attrs: hdf5.Attrs, shape: tuple[int, int]) -> Pixel | None:
-    pixel = hdf5.reference_pixel(attrs)
-    return pixel if pixel and 0 <= pixel[0] < shape[0] and 0 <= pixel[1] < shape[1] else None
-
-
 def known_references(series: Series, stack: Stack) -> dict[Pixel, hdf5.Attrs]:
     """The pixels that the series may have been inverted with, the likeliest first."""
-    owners = []
-    for name in WITNESSES:
-        with suppress(InputError), hdf5.reading(series.path.with_name(name)) as file:
-            owners.append(hdf5.attributes(file))
+    # The inversion writes these beside the series, and reference_point.py leaves them alone.
+    owners = [
+        hdf5.read_attributes(series.path.with_name(n)) for n in (TEMPORAL_COHERENCE, PAIR_COUNT)
+    ]
     found: dict[Pixel, hdf5.Attrs] = {}
     for attrs in [*owners, series.attrs, stack.attrs]:
-        if pixel := pixel_inside(attrs, stack.shape):
+        if pixel := hdf5.pixel_inside(attrs, stack.shape):
             found.setdefault(pixel, reference_attributes(attrs))
     if not found:
         raise no_reference(stack)

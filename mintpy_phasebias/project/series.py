@@ -12,13 +12,12 @@ from ..core.arrays import Bools
 from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
 from ..io import hdf5, provenance
+from ..io.names import SERIES, WATER_MASK
 from ..io.shell import shell
 from ..io.stack import Stack, project_folder
 from ..options.declarations import StrPath
 from ..rasters.maps import Series, open_raster, open_series
-from .reference import no_reference, reference_of
-
-SERIES, WATER_MASK = "timeseries.h5", "waterMask.h5"
+from .reference import no_reference
 
 
 class SeriesMismatch(InputError):
@@ -26,7 +25,7 @@ class SeriesMismatch(InputError):
 
     def __init__(self, cause: str, series: Series, stack: Stack) -> None:
         self.cause = cause
-        if reference_of(stack) is None:  # without which MintPy does not invert
+        if stack.reference is None:  # without which MintPy does not invert
             super().__init__(f"{cause} It must be inverted anew. {no_reference(stack)}")
             return
         recipe, folder = read_recipe(series, stack), series.path.parent

@@ -11,7 +11,7 @@ from ..closure import wrapped_pairs
 from ..closure.loops import Loops
 from ..closure.short_series import is_long
 from ..core.arrays import Array, Bools, Floats, Ints, flat
-from ..core.boxes import Box, scattered_patches
+from ..core.boxes import Box, Pixel, scattered_patches
 from ..core.mintpy_inversion import Recipe
 from ..core.network import Network
 from ..core.observations import Observations
@@ -246,7 +246,7 @@ class Source:
         )
 
 
-def _marked(sample: Window, reference: tuple[int, int] | None) -> Window:
+def _marked(sample: Window, reference: Pixel | None) -> Window:
     return replace(sample, observations=replace(sample.observations, reference=reference))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import agreement
 from ..core.arrays import Array, Bools, Floats, flat, ratio
-from ..core.boxes import Box, scattered_patches
+from ..core.boxes import Box, Pixel, Shape, scattered_patches
 from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
 from ..core.weights import Weights
@@ -28,7 +28,7 @@ class Guess:
     """How a series may have been inverted."""
 
     recipe: Recipe
-    pixel: tuple[int, int]
+    pixel: Pixel
 
 
 class Trial:
@@ -46,7 +46,7 @@ class Trial:
         pairs = np.concatenate([at[kept[at]] for at, _ in frames])
         self.network: Network = stack.network.select(pairs)
         self.pairs = np.where(np.arange(len(pairs)) < kept.sum(), pairs, -1)
-        self._sign = np.where(np.concatenate([f.flipped[at] for f, at in self._frames]), -1, 1)
+        self._flipped = np.concatenate([f.flipped[at] for f, at in self._frames])
         count = min(PATCHES, max(SAMPLE_VALUES // (len(pairs) * PATCH_SIDE**2), 2))
         self.boxes = _patches(footprint, stack.shape, count)
         self._filled = np.concatenate([footprint.read(box).ravel() for box in self.boxes])
@@ -70,7 +70,7 @@ class Trial:
         everything = np.ones(len(self.network), bool)
         inversion = UserInversion(self.network, everything, recipe, self._weights[recipe.weight])
         nothing = np.zeros(len(values), np.float32)
-        series, inverted = inversion(values.astype(np.float32), nothing, usable, coherence)
+        series, inverted = inversion(values, nothing, usable, coherence)
         at_pixel = np.concatenate([box.marking(guess.pixel).ravel() for box in self.boxes])
         dates = [inversion.network.dates.index(date) for date in self.series.dates]
         return np.where(inverted | at_pixel[self._filled], series[dates], np.nan)
@@ -114,24 +114,11 @@ class Trial:
         return np.where(weights > 0, misfit, 0), ratio(weights, weights.mean(0), 0)
 
     def _observed(self, recipe: Recipe, at_reference: Floats) -> tuple[Floats, Bools, Floats]:
-        """The referenced values, which of them MintPy uses, and their coherence."""
-        stack, phase = self._stack, self._cube(recipe.dataset).astype(np.float32)
-        with np.errstate(invalid="ignore"):
-            values = np.where(phase == 0, 0, phase - at_reference) * self._sign[:, None]
-        usable = np.isfinite(values) & (values != 0)
-        coherence = np.ones(phase.shape, np.float32)
-        if "coherence" in stack.cubes:
-            coherence = np.nan_to_num(
-                self._cube("coherence").astype(np.float32), posinf=0, neginf=0
-            )
-        if recipe.mask_dataset == "coherence" and "coherence" in stack.cubes:
-            usable &= coherence >= recipe.mask_threshold
-        elif recipe.mask_dataset == "connectComponent" and "connectComponent" in stack.cubes:
-            usable &= np.nan_to_num(self._cube("connectComponent")) != 0
-        return values, usable, coherence
-
-    def _cube(self, name: str) -> Array:
-        return self._read(name, tuple(self.boxes))[:, self._filled]
+        cubes = {
+            name: self._read(name, tuple(self.boxes))[:, self._filled].astype(np.float32)
+            for name in recipe.datasets(self._stack.cubes)
+        }
+        return recipe.observed(cubes, at_reference, self._flipped)
 
     def _read(self, name: str, boxes: tuple[Box, ...]) -> Array:
         if (name, boxes) not in self._cubes:
@@ -141,7 +128,7 @@ class Trial:
         return self._cubes[name, boxes]
 
 
-def _patches(footprint: Footprint, shape: tuple[int, int], count: int) -> list[Box]:
+def _patches(footprint: Footprint, shape: Shape, count: int) -> list[Box]:
     probes = islice(scattered_patches(shape, PATCH_SIDE), MAX_PROBES)
     boxes = list(islice((box for box in probes if footprint.read(box).any()), count))
     if not boxes:  # the data are a speck that all probes missed

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-import shlex
 from itertools import count
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from ..core.arrays import Floats
 from ..core.boxes import Box, Shape
 from ..errors import InputError
 from ..io import hdf5
+from ..io.shell import shell
 from .images import Image
 from .resampling import resample, stack_georeference, values_of
 
@@ -87,4 +87,4 @@ def _copy_command(path: Path, *flags: str) -> str:
     path = path.absolute()
     copies = (path.with_name(f"{path.stem}_{number}.tif") for number in count(1))
     free = next(copy for copy in copies if not copy.exists())
-    return shlex.join(["gdal_translate", *flags, str(path), str(free)])
+    return shell("gdal_translate", *flags, path, free)

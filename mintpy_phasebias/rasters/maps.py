@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from ..core.arrays import Array, Floats
-from ..core.boxes import Box, Shape
+from ..core.boxes import Box, Pixel, Shape
 from ..core.dates import parse_date
 from ..errors import InputError
 from ..io import hdf5
@@ -70,6 +70,10 @@ class Raster:
 class Series(Raster):
     dates: tuple[str, ...]
     bperp: Floats | None
+
+    @property
+    def reference(self) -> Pixel | None:
+        return hdf5.pixel_inside(self.attrs, self.shape)
 
 
 def open_raster(path: Path, names: tuple[str, ...], shape: Shape | None = None) -> Raster:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..core.boxes import Shape
 from ..errors import InputError
+from ..io.shell import shell
 from .geotiff import open_geotiff
 from .images import Georeference, Image, Metadata, Mosaic, Piece, RawImage
 from .sidecars import MAX_SIDE, XmlSidecar
@@ -147,7 +147,7 @@ def _written_out(path: Path, band: int | None, files: frozenset[Path]) -> Image:
     if copy.is_file() and copy.stat().st_mtime_ns >= max(file.stat().st_mtime_ns for file in files):
         image = open_geotiff(copy, band)
         return replace(image, files=files | image.files)
-    command = shlex.join(["gdal_translate", str(path.absolute()), str(copy.absolute())])
+    command = shell("gdal_translate", path.absolute(), copy.absolute())
     raise InputError(
         f"{path} resamples or converts its sources, so it is read from an up-to-date copy beside"
         f" it. Run: {command}"

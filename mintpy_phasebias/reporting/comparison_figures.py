@@ -13,7 +13,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ..core.dates import parse_date
-from ..io.names import ALONE
+from ..io.names import AFTER, ALONE, BEFORE, KINDS
 from .maps import COLOURS, Map, draw, literal, panels, shared_bar, symmetric_limit
 
 MapReader = Callable[[str, str], Map]
@@ -56,50 +56,44 @@ def _agreement(result: dict[str, Any], read: MapReader) -> Figure:
         present = (own.values != 0) & (other.values != 0)
         return replace(own, values=own.values - other.values).where(present, 1e3)
 
-    rows = {"uncorrected": "velocity", "each corrected alone": ALONE}
-    maps = [[difference(kind, label) for label in labels] for kind in rows.values()]
-    limit = symmetric_limit(maps[0][-1:], least=2.0)
-    figure, axes = panels(2, len(labels), maps[0][0])
-    for title, row, images in zip(rows, axes, maps, strict=True):
-        for label, axis, image in zip(labels, row, images, strict=True):
-            drawn = draw(axis, image, f"{label} − {widest},\n{title}", -limit, limit)
-    shared_bar(figure, drawn, "Difference (mm/yr)")
-    return figure
+    rows = {"uncorrected": BEFORE, "each corrected alone": ALONE}
+    maps = [difference(kind, label) for kind in rows.values() for label in labels]
+    titles = [f"{label} − {widest},\n{row}" for row in rows for label in labels]
+    limit = symmetric_limit([maps[len(labels) - 1]], least=2.0)
+    return _grid(maps, titles, 2, limit, "Difference (mm/yr)")
 
 
 def _bandwidths(result: dict[str, Any], read: MapReader) -> Figure:
     """Zheng et al. (2022), fig. 6."""
     labels = _columns([network["label"] for network in result["networks"]])
-    rows = {"Before": "velocity", "Bias": "velocityBias", "After": "velocityBiasCorrected"}
-    present = {label: read("velocity", label).values != 0 for label in labels}
-    maps = [
-        [read(kind, label).where(present[label], 1e3) for label in labels] for kind in rows.values()
-    ]
-    limit = symmetric_limit(maps[0] + maps[1])
-    figure, axes = panels(3, len(labels), maps[0][0])
-    for title, row, images in zip(rows, axes, maps, strict=True):
-        for label, axis, image in zip(labels, row, images, strict=True):
-            drawn = draw(axis, image, f"{title}, {label}", -limit, limit)
-    shared_bar(figure, drawn, "Velocity towards the satellite (mm/yr)")
-    return figure
+    present = {label: read(BEFORE, label).values != 0 for label in labels}
+    maps = [read(kind, label).where(present[label], 1e3) for kind in KINDS for label in labels]
+    titles = [f"{row}, {label}" for row in ("Before", "Bias", "After") for label in labels]
+    limit = symmetric_limit(maps[: 2 * len(labels)])
+    return _grid(maps, titles, 3, limit, "Velocity towards the satellite (mm/yr)")
 
 
 def _methods(result: dict[str, Any], read: MapReader) -> Figure:
     names = [row["method"] for row in result["classes"][0]["methods"]]
-    original = read("velocity", result["kept"])
+    original = read(BEFORE, result["kept"])
     maps = [
         image.where(original.values != 0, 1e3)
-        for image in (original, *(read("velocityBiasCorrected", name) for name in names))
+        for image in (original, *(read(AFTER, name) for name in names))
     ]
-    columns = len(maps) if len(maps) < 4 else -(-len(maps) // 2)
-    figure, axes = panels(-(-len(maps) // columns), columns, original)
-    limit = symmetric_limit(maps[:2])
     titles = ["Uncorrected", *(f"{rank}. {name}" for rank, name in enumerate(names, 1))]
+    return _grid(
+        maps, titles, 1 if len(maps) < 4 else 2, symmetric_limit(maps[:2]), "Velocity (mm/yr)"
+    )
+
+
+def _grid(maps: list[Map], titles: list[str], rows: int, limit: float, label: str) -> Figure:
+    """The maps row by row, on one scale from -`limit` to `limit`."""
+    figure, axes = panels(rows, -(-len(maps) // rows), maps[0])
     for axis, image, title in zip(axes.ravel(), maps, titles, strict=False):
         drawn = draw(axis, image, title, -limit, limit)
     for axis in axes.ravel()[len(maps) :]:
         axis.set_visible(False)
-    shared_bar(figure, drawn, "Velocity (mm/yr)")
+    shared_bar(figure, drawn, label)
     return figure
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ..core.arrays import Floats
+from ..core.boxes import Pixel
 from ..core.dates import parse_date
 from ..estimators.published import Measured
 from .comparison_figures import date_axis
@@ -75,14 +77,14 @@ def mask_figure(amplitude: Map, phase: Map, mask: Map) -> Figure:
     _categories(
         figure,
         axes[2],
-        Map(1 - mask.values, mask.attrs, mask.shape, mask.step).where(np.isfinite(phase.values)),
+        replace(mask, values=1 - mask.values).where(np.isfinite(phase.values)),
         "Mask",
         ["not flagged", "susceptible"],
     )
     return figure
 
 
-def bias_figure(velocity: Map, std: Map, quality: Map, pixels: Sequence[tuple[int, int]]) -> Figure:
+def bias_figure(velocity: Map, std: Map, quality: Map, pixels: Sequence[Pixel]) -> Figure:
     """The velocities are in mm/yr; `quality` counts up the states that its bar names."""
     known = bool(np.isfinite(std.values).any())
     figure, axes = _side_by_side(velocity, 2 + known)
@@ -153,7 +155,7 @@ def decay_figure(decay: dict[str, Any], published: Sequence[Measured]) -> Figure
 
 
 def series_figure(
-    dates: Sequence[str], pixels: Sequence[tuple[int, int]], original: Floats, corrected: Floats
+    dates: Sequence[str], pixels: Sequence[Pixel], original: Floats, corrected: Floats
 ) -> Figure:
     """The series are (pixel, date), in millimetres."""
     columns = min(len(pixels), 2 if len(pixels) == 4 else 3)

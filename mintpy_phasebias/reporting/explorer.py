@@ -13,10 +13,10 @@ import numpy as np
 from PIL import Image
 
 from ..core.arrays import Floats
-from ..core.boxes import Box
+from ..core.boxes import Box, Pixel
 from ..core.dates import parse_date, rate_weights
 from ..errors import InputError
-from ..io import hdf5, names
+from ..io import names
 from ..io.final import has_velocity, read_final
 from ..rasters.maps import Series, open_raster, open_series
 from .maps import NO_DATA, Map, read_map, symmetric_limit
@@ -47,13 +47,11 @@ class Explorer:
     steps: list[str]
 
 
-def read_explorer(folder: Path, geometry: Path | None, start: tuple[int, int] | None) -> Explorer:
+def read_explorer(folder: Path, geometry: Path | None, start: Pixel | None) -> Explorer:
     """`geometry` may hold the pixels' latitude and longitude. `start` is the pixel shown first."""
     final = read_final(folder)
     corrected, bias = (open_series(folder / name) for name in (final.series, names.BIAS))
-    shape, reference = corrected.shape, hdf5.reference_pixel(corrected.attrs)
-    if reference and not Box.whole(shape).marking(reference).any():
-        reference = None
+    shape, reference = corrected.shape, corrected.reference
     # The series may have been moved to another pixel since the bias was estimated.
     origin = bias.read(Box.pixel(*reference)) if reference else np.zeros((len(bias.dates), 1, 1))
 

@@ -21,7 +21,6 @@ from ..options.command_line import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
 from ..project.products import Values, is_current, staged_blocks
 from ..project.records import inversion_digest
-from ..project.reference import reference_of
 from ..rasters.maps import Series, open_series
 from .estimate.bias import date_indices, has_data
 
@@ -104,7 +103,7 @@ def correct(project: Project, series: Series, *, line: bool = True) -> None:
     wanted = names.CORRECTIONS if line else [names.CORRECTED]
     if not newer and is_current(project.folder, wanted, record, project.options):
         return
-    pixel = reference_of(series)
+    pixel = series.reference
     origin = (
         bias.read(Box.pixel(*pixel)) if pixel else np.zeros((len(bias.dates), 1, 1), np.float32)
     )

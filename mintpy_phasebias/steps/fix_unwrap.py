@@ -19,7 +19,7 @@ from ..core.mintpy_inversion import Recipe
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
-from ..io.names import REPAIRED_SUFFIX
+from ..io.names import REPAIRED_SUFFIX, WATER_MASK
 from ..io.provenance import CHANGES
 from ..io.shell import shell
 from ..io.stack import Stack, add_dataset, read_layers
@@ -28,7 +28,6 @@ from ..options.declarations import Options
 from ..project.inputs import open_project
 from ..project.products import SUMS, Product, Values, block_sums, inner, staged_products
 from ..project.scene import SURVEY_PIXELS, Scene, survey
-from ..project.series import WATER_MASK
 from ..project.source import Window
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
 from ..io.pair_list import read_pair_list
-from ..io.stack import MAX_PAIRS
+from ..io.stack import LOOKS_PER_INDEPENDENT, MAX_PAIRS
 from ..io.staging import Layer, Output
 from ..options.declarations import Options
 from ..project.products import Values, is_current, staged_blocks
@@ -103,7 +103,7 @@ def write_pairs(grid: SlcGrid, pairs: Sequence[Pair], path: Path, options: Optio
             with staged_blocks(STEP, path.parent, [wrapped], task, plan, options) as staging:
                 staging.publish()
         if unwrapper:
-            looks = hdf5.number(grid.attrs, "NCORRLOOKS") or grid.num_looks / 1.94
+            looks = hdf5.number(grid.attrs, "NCORRLOOKS") or grid.num_looks / LOOKS_PER_INDEPENDENT
             each = UnwrapLayer(path.parent / wrapped.name, path.name, grid.shape, unwrapper, looks)
             unwrap_layers(each, wrapped, path.parent, options)
     log.info("Wrote %d pairs of %d x %d pixels to %s.", len(pairs), *grid.shape, path)

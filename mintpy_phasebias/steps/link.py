@@ -14,7 +14,7 @@ import numpy as np
 from ..closure.loops import Loops
 from ..core.arrays import Floats, batches, flat, wrap
 from ..core.bands import C_BAND
-from ..core.boxes import Box, scattered_patches
+from ..core.boxes import Box, is_inside, scattered_patches
 from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, provenance
@@ -97,9 +97,7 @@ def link_phases(
     task = Link(grid, method, options.bw or DEFAULT_BANDWIDTH, path.name)
     y, x = pixel or hdf5.reference_pixel(grid.attrs) or _coherent_pixel(task)
     box = Box.pixel(y, x)
-    if not (
-        0 <= y < grid.shape[0] and 0 <= x < grid.shape[1] and (linked := task.phases(box))[1].all()
-    ):
+    if not (is_inside((y, x), grid.shape) and (linked := task.phases(box))[1].all()):
         raise InputError(
             f"The reference pixel (y {y}, x {x}) has no data in some SLC, or lies outside the"
             f" {grid.shape[0]} x {grid.shape[1]} multilooked pixels. Choose another with --ref-yx."

@@ -7,8 +7,6 @@ import logging
 import math
 import shutil
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -22,7 +20,7 @@ from ..errors import InputError
 from ..io import hdf5
 from ..io.folder import locked, replacing, set_aside
 from ..io.pair_list import read_pair_list
-from ..io.shell import shell
+from ..io.shell import first_few, shell
 from ..processors.licsar import tables, template
 from ..processors.licsar.geometry import read_geometry
 from ..processors.licsar.grid import Grid
@@ -34,43 +32,33 @@ STACK, GEOMETRY = "inputs/ifgramStack.h5", "inputs/geometryGeo.h5"
 PROGRESS_EVERY = 100
 
 
-@dataclass(frozen=True)
-class Choices:
+def load_frame(
+    folder: Path,
+    project: Path,
+    bbox: Sequence[float] | None,
+    bw: int,
+    bad_pairs: Sequence[Path] | None,
+    force: bool,
+) -> Path:
     """`bad_pairs` is None to look for LiCSBAS's lists, and empty to use none."""
-
-    bbox: Sequence[float] | None
-    bw: int
-    bad_pairs: Sequence[Path] | None
-    force: bool
-
-    @property
-    def flags(self) -> list[object]:
-        flags: list[object] = ["--bw", self.bw]
-        if self.bbox is not None:
-            flags += ["--bbox", *self.bbox]
-        if self.bad_pairs is not None:
-            flags += ["--bad-pairs", *self.bad_pairs] + ["no"] * (not self.bad_pairs)
-        return flags
-
-
-def load_frame(folder: Path, project: Path, choices: Choices) -> Path:
     frame = open_frame(folder)
-    box = Box.whole(frame.grid.shape) if choices.bbox is None else frame.grid.box_of(choices.bbox)
-    grid, pairs = frame.grid.cut(box), _wanted_pairs(frame, choices.bad_pairs)
+    box = Box.whole(frame.grid.shape) if bbox is None else frame.grid.box_of(bbox)
+    grid, pairs = frame.grid.cut(box), _wanted_pairs(frame, bad_pairs)
     layers, attrs = read_geometry(frame, box)
-    attrs[template.SOURCE] = str(folder)
-    attrs[template.COMMAND] = shell(
-        "phasebias", "load-licsar", folder, "-o", project, *choices.flags
-    )
+    flags: list[object] = [] if bbox is None else ["--bbox", *bbox]
+    if bad_pairs is not None:
+        flags += ["--bad-pairs", *bad_pairs] if bad_pairs else ["--bad-pairs", "no"]
+    again = shell("phasebias", "load-licsar", folder, "-o", project, "--bw", bw, *flags)
+    attrs |= {template.SOURCE: str(folder), template.COMMAND: again}
     with locked(project):
-        earlier, in_the_way = _earlier_load(project, grid, choices.force)
+        earlier, in_the_way = _earlier_load(project, grid, force)
         with replacing(project / STACK) as stack, replacing(project / GEOMETRY) as geometry:
             _require_room(project, (2 * len(pairs) + len(layers)) * 4 * math.prod(grid.shape))
             with h5py.File(stack, "w") as file:
                 writer = StackWriter(file, grid.shape)
-                merit = _copy_pairs(frame, box, _network(pairs), choices.bw, writer)
+                merit = _copy_pairs(frame, box, _network(pairs), bw, writer)
                 network = _network(writer.pairs)
-                kept = (network.level <= choices.bw) | network.tree
+                kept = (network.level <= bw) | network.tree
                 baselines, complete = _baselines(frame, network)
                 writer.finish(attrs | _reference(grid, merit, earlier), kept, baselines)
             with h5py.File(geometry, "w") as file:
@@ -79,7 +67,7 @@ def load_frame(folder: Path, project: Path, choices: Choices) -> Path:
                     file.create_dataset(name, data=values, chunks=True, compression="lzf")
             for path in in_the_way:
                 set_aside(path, project, "is not an earlier load of this area")
-        _write_template(project, network, kept, choices.bw, complete and "incidenceAngle" in layers)
+        _write_template(project, network, kept, bw, complete and "incidenceAngle" in layers)
     log.info(
         "Wrote %d of %d pairs, %s, to %s. %d long pairs stay out of the inversion. Next:\n  %s",
         len(network),
@@ -102,15 +90,11 @@ def _wanted_pairs(frame: Frame, named: Sequence[Path] | None) -> list[str]:
     for path in lists:
         listed = {"_".join(pair) for pair in read_pair_list(path, may_be_empty=True)}
         if bad := sorted(listed.intersection(pairs)):
-            log.warning("Skipping %d pair(s) that %s lists: %s.", len(bad), path, _some(bad))
+            log.warning("Skipping %d pair(s) that %s lists: %s.", len(bad), path, first_few(bad))
             pairs = sorted(set(pairs).difference(bad))
     if not pairs:
         raise InputError(f"Every pair in {frame.folder} is listed as bad. Give --bad-pairs no.")
     return pairs
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
 
 
 def _network(pairs: Sequence[str]) -> Network:
@@ -124,9 +108,7 @@ def _earlier_load(project: Path, grid: Grid, force: bool) -> tuple[hdf5.Attrs, l
     """The attributes of the stack that is loaded anew, and the files that are something else."""
     earlier, in_the_way = {}, []
     for path in project / GEOMETRY, project / STACK:
-        attrs: hdf5.Attrs = {}
-        with suppress(InputError), hdf5.reading(path) as file:
-            attrs = hdf5.attributes(file)
+        attrs = hdf5.read_attributes(path)
         if template.SOURCE in attrs and grid.attributes.items() <= attrs.items():
             earlier = attrs
         elif path.exists():
@@ -181,7 +163,7 @@ def _baselines(frame: Frame, network: Network) -> tuple[Floats, bool]:
         log.warning(
             "%s %s. Unknown baselines are 0, so do not estimate the DEM error.",
             path,
-            f"lacks {_some(unknown)}" if known else "is missing, empty or LiCSBAS's dummy",
+            f"lacks {first_few(unknown)}" if known else "is missing, empty or LiCSBAS's dummy",
         )
     by_date = np.array([known.get(date, 0.0) for date in network.dates])
     return network.difference(by_date), not unknown
@@ -192,7 +174,7 @@ def _write_template(
 ) -> None:
     line = f"mintpy.network.connNumMax = {bw}"
     if bridges := network.select(kept & (network.level > bw)).names:
-        log.info("Keeping %s too, to join parts of the network.", _some(bridges))
+        log.info("Keeping %s too, to join parts of the network.", first_few(bridges))
         line = f"mintpy.network.referenceFile = {template.KEPT_PAIRS}"
     # An earlier template may name this list.
     if bridges or (project / template.KEPT_PAIRS).exists():

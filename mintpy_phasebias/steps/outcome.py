@@ -6,23 +6,29 @@ from pathlib import Path
 from typing import Any
 
 from ..io import hdf5, names, provenance
+from ..io.names import KINDS, velocity_file
 from ..io.shell import shell
 from ..io.stack import STACK_NAMES, project_folder
 from ..options.command_line import ESTIMATE_GROUPS, LOOP_GROUPS, as_flags
-from .compare.gnss import current_gnss
-from .compare.velocities import KINDS, velocity_file
+from .compare.final_series import final_fit
 
 
 class Outcome:
-    """`summary`, `comparison` and `gnss` are None if they are missing or outdated."""
+    """`summary`, `comparison` and `gnss` are None if they are missing or outdated.
+
+    `earlier_stations` is the folder of the last comparison with GNSS, even if that is outdated.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.summary = provenance.read_summary(folder)
         if self.summary and not self.has(*names.ESTIMATES, like=self.summary["record"]):
             self.summary = None
-        self.comparison, self.why_no_comparison = self._read_comparison()
-        self.gnss = current_gnss(folder) if self.summary and self.corrected else None
+        compared = provenance.read_json(folder / names.COMPARISON) or {}
+        self.comparison, self.why_no_comparison = self._current(compared)
+        gnss = compared.get("gnss")
+        self.gnss = gnss if gnss and self.corrected and gnss["fit"] == final_fit(folder) else None
+        self.earlier_stations: str | None = gnss["folder"] if gnss else None
         stacks = [path for name in STACK_NAMES if (path := folder / "inputs" / name).exists()]
         self.stack = stacks[0] if stacks else Path(self.summary["stack"]) if self.summary else None
 
@@ -46,12 +52,6 @@ class Outcome:
             summary and stack and stack.exists() and hdf5.stamp(stack) != summary["stack_stamp"]
         )
 
-    @property
-    def earlier_stations(self) -> str | None:
-        """The folder of the last comparison with GNSS, even if that is outdated."""
-        found = (provenance.read_json(self.folder / names.COMPARISON) or {}).get("gnss")
-        return str(found["folder"]) if found else None
-
     def command(self, name: str, *more: object, **changed: object) -> str:
         """With the estimate's options, which a run with the defaults would replace."""
         groups = {"compare": (), "mask": LOOP_GROUPS, "check": LOOP_GROUPS}
@@ -61,9 +61,8 @@ class Outcome:
             words += ["-o", self.folder]
         return shell("phasebias", name, self.stack or "STACK", *words)
 
-    def _read_comparison(self) -> tuple[dict[str, Any] | None, str]:
+    def _current(self, result: dict[str, Any]) -> tuple[dict[str, Any] | None, str]:
         """The comparison, or else why there is none to show."""
-        result = provenance.read_json(self.folder / names.COMPARISON) or {}
         labels = [network["label"] for network in result.get("networks", ())]
         alone = result.get("alone", {}).get("corrected", ())
         files = [velocity_file(kind, label) for label in labels for kind in KINDS]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -11,16 +11,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..core.arrays import Bools, valid_mean
 from ..core.bands import same_band
-from ..core.boxes import Box
+from ..core.boxes import Box, Pixel
 from ..core.dates import days_since_first
 from ..errors import InputError
 from ..estimators.published import MEASURED
 from ..io import names, provenance
 from ..io.final import read_final
 from ..io.folder import locked, replacing
+from ..io.names import velocity_file
 from ..options.declarations import Options
 from ..rasters.maps import open_raster, open_series
 from ..reporting import estimate_figures as figures
@@ -34,7 +36,6 @@ from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.pictures import read_png
 from ..reporting.tables import AGREEMENT, Table, tables
-from .compare.velocities import velocity_file
 from .outcome import Outcome
 from .verdict import keep_verdict
 
@@ -124,6 +125,13 @@ class _Report:
     def _map(self, file: str, name: str) -> Map:
         return read_map(self.folder / file, name)
 
+    def _compared(self, name: str, make: Callable[[], Figure], caption: str, digest: str) -> None:
+        """The picture that compare has drawn if it is of these results, and else a new one."""
+        if drawn := read_png(self.folder / names.COMPARE / f"{name}.png", digest):
+            self.page.picture(drawn, caption)
+        else:
+            self.page.figure(make(), caption)
+
     def _mask(self) -> None:
         self.page.heading("Closure and the mask")
         if not self.outcome.has(names.TAU, names.MASK):
@@ -154,10 +162,7 @@ class _Report:
         page.items([*found["warnings"], *describe_skipped(found)])
         fingerprint = provenance.digest(found)
         for name, make, caption in islice(gnss_figures(found, self.folder), MAX_GNSS_FIGURES):
-            if drawn := read_png(self.folder / names.COMPARE / f"{name}.png", fingerprint):
-                page.picture(drawn, caption)
-            else:
-                page.figure(make(), caption)
+            self._compared(name, make, caption, fingerprint)
         if found["used"]:
             page.table(station_table(found), folded=False)
 
@@ -175,10 +180,7 @@ class _Report:
         for name, make in comparison_figures(
             result, lambda kind, label: self._map(velocity_file(kind, label), "velocity")
         ):
-            if drawn := read_png(self.folder / names.COMPARE / f"{name}.png", fingerprint):
-                page.picture(drawn, CAPTIONS[name])
-            else:
-                page.figure(make(), CAPTIONS[name])
+            self._compared(name, make, CAPTIONS[name], fingerprint)
         for table in found:
             page.table(table)
         return None
@@ -251,7 +253,7 @@ class _Report:
         )
 
     @cached_property
-    def _pixels(self) -> Sequence[tuple[int, int]]:
+    def _pixels(self) -> Sequence[Pixel]:
         """The user's, or a strong bias of each sign, a typical one, and a pixel without."""
         chosen, velocity = self.options.pixels, self._rate("velocity")
         biased = self._flags["significant"] & self._flags["cyclesReliable"]
@@ -278,7 +280,7 @@ class _Report:
             for y, x in (divmod(pixel, biased.shape[1]) for pixel in dict.fromkeys(found))
         ]
 
-    def _series(self, pixels: Sequence[tuple[int, int]]) -> None:
+    def _series(self, pixels: Sequence[Pixel]) -> None:
         corrected, bias = (
             open_series(self.folder / name) for name in (self.final.series, names.BIAS)
         )

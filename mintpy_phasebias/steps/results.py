@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
 from pathlib import Path, PurePath
 
 from ..io import names, provenance
@@ -12,8 +11,8 @@ from ..io.final import read_final
 log = logging.getLogger(__name__)
 
 
-def name_results(folder: Path, original: Path, also: Mapping[str, str] | None = None) -> None:
-    """After `correct` of the `original` series, or after the app."""
+def name_results(folder: Path, original: Path, *, report: bool = False) -> None:
+    """Say which files to use, and which look-alike to avoid, once `original` is corrected."""
     final = read_final(folder)
     ours = provenance.read_record(folder / names.CORRECTED).get(provenance.FINGERPRINT)
     places = dict.fromkeys(place.absolute() for place in (folder, original.parent))
@@ -32,12 +31,9 @@ def name_results(folder: Path, original: Path, also: Mapping[str, str] | None = 
         files[str(beside / "geo")] = "the same, geocoded"
     if final.steps:
         log.info("After the bias: %s.", "; ".join(final.steps))
-    _list_files(folder, files | dict(also or {}))
-
-
-def _list_files(folder: Path, meanings: Mapping[str, str]) -> None:
-    """Name those of the files that exist."""
-    found = {name: text for name, text in meanings.items() if (folder / name).exists()}
+    if report:
+        files[names.REPORT] = "the report"
+    found = {name: text for name, text in files.items() if (folder / name).exists()}
     width = max(map(len, found), default=0)
     lines = "".join(f"\n  {name:<{width}}  {text}" for name, text in found.items())
     log.info("The results are in %s:%s", folder, lines)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..closure.spatial import anchored, unwrap_image
 from ..core.arrays import zero_filled
-from ..core.boxes import Box, Shape
+from ..core.boxes import Box, Pixel, Shape
 from ..engine.driver import affordable_workers, run_blocks
 from ..io.stack import read_layers
 from ..io.staging import Layer, Output, Staging
@@ -29,7 +29,7 @@ class UnwrapLayer:
     shape: Shape
     unwrapper: str
     looks: float | None = None
-    reference: tuple[int, int] | None = None
+    reference: Pixel | None = None
 
     def __call__(self, layer: int) -> Values:
         def read(name: str) -> np.ndarray:

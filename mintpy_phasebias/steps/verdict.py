@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import os
 from contextlib import suppress
@@ -13,8 +12,8 @@ from typing import Any
 from ..diagnostics.verdict import Evidence, Size, decide
 from ..errors import InputError
 from ..estimators import METHODS
-from ..io import hdf5, names
-from ..io.folder import locked, replacing
+from ..io import hdf5, names, provenance
+from ..io.folder import locked
 from ..io.gnss import station_files
 from ..io.shell import shell
 from ..io.stack import project_folder
@@ -108,9 +107,7 @@ def keep_verdict(outcome: Outcome) -> dict[str, Any]:
     verdict, summary = verdict_of(outcome), outcome.summary or {}
     if summary.get("verdict") != verdict:
         summary.pop("verdict", None)
-        with replacing(outcome.folder / names.SUMMARY) as partial:
-            text = json.dumps({"verdict": verdict} | summary, indent=1)
-            partial.write_text(text + "\n", encoding="utf-8")
+        provenance.write_json(outcome.folder / names.SUMMARY, {"verdict": verdict} | summary)
     return verdict
 
 

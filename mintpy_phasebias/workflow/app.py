@@ -16,6 +16,7 @@ from mintpy.smallbaselineApp import TimeSeriesAnalysis
 from mintpy.utils.utils import check_loaded_dataset
 
 from .. import api
+from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.folder import locked
@@ -27,6 +28,9 @@ from ..project.inputs import open_project
 from ..project.messages import Messages
 from ..project.repaired import uses_repair
 from ..project.series import SeriesMismatch
+from ..reporting.terminal import comparison_text
+from ..steps.compare.step import compare_bandwidths
+from ..steps.fix_unwrap import fix_unwrapping
 from ..steps.follow.keys import fitted_series
 from ..steps.follow.step import adopt_velocity
 from ..steps.follow.stock import geocode_error_bar
@@ -130,9 +134,9 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         return actions
 
     def _with_series(self) -> Options:
-        if not (self.folder / "timeseries.h5").exists():
+        if not (self.folder / names.SERIES).exists():
             raise InputError(
-                f"{self.folder / 'timeseries.h5'} does not exist. Run from --start invert_network."
+                f"{self.folder / names.SERIES} does not exist. Run from --start invert_network."
             )
         return self.options
 
@@ -141,23 +145,16 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         run_steps(project, [step], in_app=True)
 
     def _compare(self) -> None:
-        from ..reporting.terminal import comparison_text
-        from ..steps.compare.step import compare_bandwidths
-
         result = compare_bandwidths(self.stack, self._with_series(), follow_estimate=False)
         print(comparison_text(result))
 
     def _before_inversion(self, *steps: str) -> None:
         """Any timeseries.h5 may be outdated here, so the template says how the pairs are read."""
-        from ..core.mintpy_inversion import KEY, Recipe
-
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})
         run_steps(open_project(self.stack, self.options, recipe, self._water), steps)
 
     def _fix_unwrap(self) -> None:
-        from ..steps.fix_unwrap import fix_unwrapping
-
         fix_unwrapping(self.stack, self.options, self._stock_dataset, self._water)
 
     @property
@@ -208,7 +205,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def run_reference_date(self, step_name: str) -> None:
         """A new reference date rewrites timeseries.h5, but outdates none of our results."""
-        series = self.folder / "timeseries.h5"
+        series = self.folder / names.SERIES
         before = hdf5.stamp(series)
         super().run_reference_date(step_name)
         for name in (*names.ESTIMATES, *names.CORRECTIONS) if self.enabled else ():
@@ -268,8 +265,7 @@ def run_app(
         if app.enabled and {"estimate_bias", "correct_bias", "velocity"} & set(steps):
             announce(app.folder)
         if app.enabled and "velocity" in steps:
-            report = {names.REPORT: "the report"} if app.options.report else {}
-            name_results(app.folder, app.folder / "timeseries.h5", report)
+            name_results(app.folder, app.folder / names.SERIES, report=app.options.report)
         if steps:
             warn_of_missing_pairs(app.stack, app.template)
     finally:

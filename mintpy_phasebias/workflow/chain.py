@@ -26,13 +26,13 @@ def corrected_chain(stock: dict[str, Any], folder: Path) -> dict[str, Any]:
     }
     # First, so that the files made from them stay newer.
     chain["reference_date"]["input"][:0] = [
-        str(folder / name) for name in ("timeseries.h5", names.BIAS) if (folder / name).exists()
+        str(folder / name) for name in (names.SERIES, names.BIAS) if (folder / name).exists()
     ]
     return chain
 
 
 def require_corrected_series(folder: Path, method: str, step: str) -> None:
-    path, series = folder / names.CORRECTED, folder / "timeseries.h5"
+    path, series = folder / names.CORRECTED, folder / names.SERIES
     record, remedy = provenance.read_record(path), "Run from --start estimate_bias"
     if not record:
         raise InputError(f"{step} needs {path}. {remedy}, or set {PREFIX}method = no.")

@@ -29,8 +29,7 @@ def final_fit(folder: Path) -> dict[str, Any]:
     fingerprint = provenance.read_record(folder / names.CORRECTED).get(provenance.FINGERPRINT)
     fit = {"series": read_final(folder).series, "correction": fingerprint}
     if has_velocity(folder):
-        with hdf5.reading(folder / names.CORRECTED_VELOCITY) as file:
-            attrs = hdf5.attributes(file)
+        attrs = hdf5.read_attributes(folder / names.CORRECTED_VELOCITY)
         keys = (*TERMS, "startDate", "endDate", "excludeDate")
         fit |= {key: _value(attrs[FIT + key]) for key in keys if FIT + key in attrs}
         fit["later_steps"] = read_final(folder).inputs

@@ -14,6 +14,7 @@ from ...core.dates import parse_date
 from ...diagnostics.gnss import judge, on_dates, strays, without_spikes
 from ...io import names, provenance
 from ...io.gnss import Station, read_stations
+from ...io.names import COHERENCE_MASK
 from ...io.stack import project_folder
 from ...project.inputs import Project
 from ...project.land import Land
@@ -22,19 +23,12 @@ from ..correct import estimated_options
 from ..estimate.bias import has_data
 from ..invert import ensure_series
 from ..run import run_steps
-from .final_series import FinalSeries, final_fit
+from .final_series import FinalSeries
 from .places import Geometry
 
-MASK = "maskTempCoh.h5"
 # A station must have solutions around this share of the radar's dates.
 MIN_SHARE = 0.5
 Row = dict[str, Any]
-
-
-def current_gnss(folder: Path) -> dict[str, Any] | None:
-    """The folder's comparison with GNSS, unless the corrected velocity has changed since."""
-    found = (provenance.read_json(folder / names.COMPARISON) or {}).get("gnss")
-    return found if found and found["fit"] == final_fit(folder) else None
 
 
 def compare_gnss(project: Project, folder: Path) -> dict[str, Any]:
@@ -91,7 +85,7 @@ def _measure(
 ) -> list[Row]:
     """A row for each station that can be compared. The others join `skipped`."""
     geometry, series = Geometry(project.stack), ensure_series(project)
-    mask = series.path.with_name(MASK)
+    mask = series.path.with_name(COHERENCE_MASK)
     masks = [open_raster(mask, ("mask",), series.shape)] if mask.is_file() else []
     land = Land((*masks, *project.source.land.masks), ())
     dates = np.array([parse_date(date).toordinal() for date in final.dates], float)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.boxes import Box, Pixel, split
+from ...core.boxes import Box, Pixel, is_inside, split
 from ...errors import InputError
 from ...io import hdf5
 from ...io.stack import Stack
@@ -34,7 +34,7 @@ class Geometry:
 
     def pixels(self, places: Sequence[tuple[float, float]]) -> list[Pixel | None]:
         """Of each latitude and longitude; None outside the scene."""
-        attrs, (rows, columns) = self._stack.attrs, self._stack.shape
+        attrs = self._stack.attrs
         degrees = attrs.get("Y_UNIT", "degrees").startswith("deg")
         if "Y_FIRST" in attrs and (degrees or attrs.get("UTM_ZONE")):
             found = [_on_map(attrs, *place) for place in places]
@@ -50,7 +50,7 @@ class Geometry:
                 " lookup table, so GNSS stations cannot be placed. Set mintpy.load.lookupYFile and"
                 " lookupXFile, and run MintPy's load_data step."
             )
-        return [at if at and 0 <= at[0] < rows and 0 <= at[1] < columns else None for at in found]
+        return [at if at and is_inside(at, self._stack.shape) else None for at in found]
 
     def line_of_sight(self, pixel: Pixel, enu: Floats) -> Floats:
         """East, north and up, (3, day), as motion towards the satellite."""
@@ -101,7 +101,7 @@ def _looked_up(
 ) -> Pixel | None:
     """GAMMA's and ROI_PAC's tables are maps of the radar's pixel before any subset, or of 0."""
     at = _on_map(down.attrs, *place)
-    if at is None or not (0 <= at[0] < down.shape[0] and 0 <= at[1] < down.shape[1]):
+    if at is None or not is_inside(at, down.shape):
         return None
     y, x = (float(np.nan_to_num(table.read(Box.pixel(*at))[0, 0])) for table in (down, across))
     top, left = (int(attrs.get(key, 0)) for key in ("SUBSET_YMIN", "SUBSET_XMIN"))

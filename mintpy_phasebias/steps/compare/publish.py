@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...io import names, provenance
 from ...io.folder import replacing, set_aside, writing
+from ...io.names import velocity_file
 from ...io.staging import Staging
 from ...io.text import write_csv
 from ...reporting.gnss_text import station_table
 from ...reporting.tables import csv_rows
-from .velocities import velocity_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,8 +55,7 @@ def publish_gnss(
                 with replacing(path) as partial:
                     _save(make(), partial, figure_format, provenance.digest(gnss))
     if gnss != earlier:
-        with replacing(folder / names.COMPARISON) as partial:
-            partial.write_text(json.dumps(result, indent=1) + "\n", encoding="utf-8")
+        provenance.write_json(folder / names.COMPARISON, result)
     for path in (folder / names.COMPARE).glob("gnss*"):
         if path not in written and GNSS_FILE.fullmatch(path.name):
             set_aside(path, folder, "is from an earlier comparison", replace=True)

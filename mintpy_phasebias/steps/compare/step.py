@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...estimators import method_class
 from ...io import hdf5, names, provenance
 from ...io.folder import locked, set_aside
+from ...io.names import AFTER, ALONE, KINDS, velocity_file
 from ...io.stack import find_stack, project_folder
 from ...io.staging import Layer, Output, Staging
 from ...io.text import read_class_names
@@ -24,7 +25,6 @@ from ...project.fitting import FittedMethod, fit_method, set_up
 from ...project.inputs import Project, open_project
 from ...project.products import block_sums, is_current, staged_products
 from ...project.records import estimate_record, new_attributes, resolved_options
-from ...project.reference import reference_of
 from ...project.scene import Scene, survey
 from ...rasters.maps import Series, map_stamp, open_map
 from ..closure import unwrap_closures
@@ -37,7 +37,7 @@ from .networks import choose_networks
 from .publish import publish, publish_gnss
 from .references import cover_classes, kilometre_cell, open_reference
 from .totals import Totals, scatter
-from .velocities import KINDS, Comparison, velocity_file
+from .velocities import Comparison
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ class _Compare:
             hdf5.stamp(options.class_names),
         ]
         series = ensure_series(project)
-        if series.dates != project.network.dates or reference_of(series) not in (
+        if series.dates != project.network.dates or series.reference not in (
             None,
             project.require_reference(),
         ):
@@ -128,8 +128,8 @@ class _Compare:
             self.alone.corrected,
         )
         outputs = [velocity_file(kind, label) for label in self.networks for kind in KINDS]
-        outputs += [velocity_file(KINDS[2], name) for name in methods]
-        outputs += [velocity_file(names.ALONE, label) for label in self.alone.corrected]
+        outputs += [velocity_file(AFTER, name) for name in methods]
+        outputs += [velocity_file(ALONE, label) for label in self.alone.corrected]
         if not (
             (project.folder / names.COMPARISON_TABLE).exists()
             and is_current(project.folder, [*outputs, names.COMPARISON], record, options)

@@ -11,10 +11,11 @@ from ...core.arrays import Array, Floats, ratio
 from ...core.boxes import Box
 from ...core.network import group_sums
 from ...diagnostics import class_statistics as statistics
+from ...io.names import AFTER, BEFORE, velocity_file
 from ...io.staging import Staging
 from ...rasters.maps import open_raster
 from .references import Reference
-from .velocities import KINDS, Comparison, velocity_file
+from .velocities import Comparison
 
 
 class Totals:
@@ -87,7 +88,7 @@ def scatter(staging: Staging, reference: Reference, kept: str) -> dict[str, list
     box, step = Box.whole(shape), max(1, round((shape[0] * shape[1] / 3000) ** 0.5))
     ours = [
         open_raster(staging.partial(velocity_file(kind, kept)), ("velocity",)).read(box, step)
-        for kind in (KINDS[0], KINDS[2])
+        for kind in (BEFORE, AFTER)
     ]
     points = 1e3 * np.array([reference.velocity(reference.read(box, step)), *ours], float).reshape(
         3, -1

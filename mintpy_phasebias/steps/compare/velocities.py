@@ -18,7 +18,7 @@ from ...core.network import Network
 from ...diagnostics.class_statistics import closure_sums, moment_sums
 from ...diagnostics.coherent import ShortLoops
 from ...diagnostics.misfit_sums import misfit_sums
-from ...io import names
+from ...io.names import AFTER, ALONE, BEFORE, KINDS, velocity_file
 from ...project.fitting import FittedMethod
 from ...project.products import SUMS, Product, Values
 from ...project.source import Window
@@ -26,12 +26,7 @@ from ...rasters.maps import Raster, Series
 from ..estimate.bias import has_data
 from .references import Reference
 
-KINDS = ("velocity", "velocityBias", "velocityBiasCorrected")
 MAX_CELLS = 20_000
-
-
-def velocity_file(kind: str, label: str) -> str:
-    return f"{names.COMPARE}/{kind}_{label}.h5"
 
 
 @dataclass(eq=False)
@@ -80,15 +75,15 @@ class Comparison(Product):
     @cached_property
     def _files(self) -> dict[str, str]:
         """The velocities that the statistics are of, by their names there."""
-        states = {"before": KINDS[0], "after": KINDS[2]}
+        states = {"before": BEFORE, "after": AFTER}
         return (
             {
                 f"{state} {label}": velocity_file(kind, label)
                 for label in self.inversions
                 for state, kind in states.items()
             }
-            | {method: velocity_file(KINDS[2], method) for method in self.methods}
-            | {f"alone {label}": velocity_file(names.ALONE, label) for label in self.alone}
+            | {method: velocity_file(AFTER, method) for method in self.methods}
+            | {f"alone {label}": velocity_file(ALONE, label) for label in self.alone}
         )
 
     @property
@@ -97,7 +92,7 @@ class Comparison(Product):
 
     def __call__(self, window: Window, box: Box) -> Values:
         values, corrected = self._velocities(window)
-        original = values[velocity_file(KINDS[0], self.kept)]
+        original = values[velocity_file(BEFORE, self.kept)]
         variables = np.array([values[file] for file in self._files.values()])
         maps = {
             (file, "velocity"): box.cut(np.nan_to_num(rate).reshape(window.box.shape), window.box)
@@ -141,15 +136,15 @@ class Comparison(Product):
             for kind, velocity in zip(KINDS, (before, removed, before - removed), strict=True):
                 found[velocity_file(kind, label)] = velocity
             if label in self.alone:
-                found[velocity_file(names.ALONE, label)] = before - (more[0] if more else removed)
+                found[velocity_file(ALONE, label)] = before - (more[0] if more else removed)
             if label == self.kept:
                 corrected = series[0] - series[1]
         del error
         for method, fitted in self.methods.items():
-            velocity = found[velocity_file(KINDS[2], self.kept)]
+            velocity = found[velocity_file(AFTER, self.kept)]
             if fitted is not self.main:
                 velocity = np.subtract(*invert(self.kept, error_of(fitted))[1])
-            found[velocity_file(KINDS[2], method)] = velocity
+            found[velocity_file(AFTER, method)] = velocity
         return found, corrected
 
     def _sums(

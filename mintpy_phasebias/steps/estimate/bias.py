@@ -16,7 +16,6 @@ from ...project.fitting import FittedMethod
 from ...project.inputs import Project
 from ...project.products import Product, Values
 from ...project.records import estimate_record, inversion_digest, new_attributes
-from ...project.reference import reference_of
 from ...project.scene import Scene
 from ...project.source import Window
 from ...rasters.maps import Series
@@ -99,7 +98,7 @@ class BiasEstimate(Product):
         self._inverted_from = project.require_reference()
         self._error_at_reference = fitted.at_reference.error[:, 0, 0]
         # The series may have been moved to another pixel since it was inverted.
-        self._pixel = reference_of(series) or self._inverted_from
+        self._pixel = series.reference or self._inverted_from
         self._at_reference = scene.estimate_at(estimator, self._pixel)
         window = scene.source.read(Box.pixel(*self._pixel))
         self._origin = self._invert(self._at_reference, window)[0]

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import ast
-import os
-from contextlib import suppress
 from importlib import resources
 from pathlib import Path, PurePath
 
-from ...errors import InputError
 from ...io import hdf5
-from ...io.template import assignments
+from ...io.template import template_keys
 from ...options.declarations import is_auto
 
 Keys = dict[str, str]
@@ -55,36 +52,16 @@ RECORDED = {
 }
 
 
-def template_keys(*templates: Path) -> Keys:
-    """Expanded as MintPy expands them. A later template beats an earlier one."""
-    return {
-        key: os.path.expandvars(os.path.expanduser(value))
-        for template in templates
-        for _, key, value in assignments(template)
-        if value and not key.startswith("%")
-    }
-
-
-def chosen(keys: Keys) -> Keys:
-    return {key: value for key, value in keys.items() if not is_auto(value)}
-
-
 def with_defaults(keys: Keys) -> Keys:
     """Every key of MintPy's, with `auto` filled in."""
     defaults = resources.files("mintpy") / "defaults/smallbaselineApp_auto.cfg"
-    return template_keys(Path(str(defaults))) | chosen(keys)
-
-
-def read_attributes(path: Path) -> hdf5.Attrs:
-    """Empty if the file is absent or broken."""
-    with suppress(InputError), hdf5.reading(path) as file:
-        return hdf5.attributes(file)
-    return {}
+    chosen = {key: value for key, value in keys.items() if not is_auto(value)}
+    return template_keys(Path(str(defaults))) | chosen
 
 
 def fitted_series(velocity: Path) -> str | None:
     """The name of the series that MintPy fitted, unless another tool has rewritten the velocity."""
-    name = PurePath(read_attributes(velocity).get("FILE_PATH", "")).name
+    name = PurePath(hdf5.read_attributes(velocity).get("FILE_PATH", "")).name
     return None if name in ("", velocity.name) else name
 
 
@@ -94,7 +71,7 @@ def suffixes(series: str) -> list[str]:
 
 def recorded_keys(velocity: Path) -> Keys:
     """The keys that would give this velocity again. Empty unless MintPy fitted it to a series."""
-    attrs = read_attributes(velocity)
+    attrs = hdf5.read_attributes(velocity)
     if FIT + "polynomial" not in attrs:
         return {}
     series, recorded = fitted_series(velocity), [key for key in attrs if key.startswith(FIT)]

@@ -7,11 +7,12 @@ from functools import cached_property
 from pathlib import Path
 
 from ...io import hdf5, names, provenance
+from ...io.names import COHERENCE_MASK, TEMPORAL_COHERENCE
 from ...io.stack import project_folder
+from ...io.template import chosen_keys, template_keys
 from ...options import parsers
 from . import keys as k
 
-MASK, COHERENCE = "maskTempCoh.h5", "temporalCoherence.h5"
 # Keys whose value, or one of whose comma-separated values, may name a file or folder.
 FILE_KEYS = (
     k.RAMP + ".maskFile",
@@ -38,12 +39,12 @@ class Plan:
         stack = stack.absolute()
         config, velocity = (project_folder(stack) / n for n in (names.CONFIG, names.VELOCITY))
         templates = [config] * config.is_file()
-        if template and any(key.startswith(k.LATER) for key in k.template_keys(template)):
+        if template and any(key.startswith(k.LATER) for key in template_keys(template)):
             templates.append(template.absolute())
         if templates:
-            return cls(stack, k.chosen(k.template_keys(*templates)), templates[-1])
+            return cls(stack, chosen_keys(*templates), templates[-1])
         if recorded := k.recorded_keys(velocity):
-            date = k.read_attributes(velocity).get("REF_DATE", "no")
+            date = hdf5.read_attributes(velocity).get("REF_DATE", "no")
             exports = {k.REFERENCE_DATE: date, "mintpy.save.kmz": "no"}
             return cls(stack, k.ALL_OFF | recorded | exports, velocity)
         return None
@@ -73,7 +74,9 @@ class Plan:
     @property
     def maps(self) -> list[Path]:
         """What the inversion left beside its series. The mask is made from the coherence."""
-        paths = (self.project / name for name in ("avgSpatialCoh.h5", COHERENCE, MASK))
+        paths = (
+            self.project / name for name in ("avgSpatialCoh.h5", TEMPORAL_COHERENCE, COHERENCE_MASK)
+        )
         return [path for path in paths if path.is_file()]
 
     @property

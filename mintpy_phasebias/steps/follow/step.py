@@ -113,8 +113,8 @@ def _unlike_the_project(plan: Plan, ours: Path) -> list[str]:
         others.append("an edit after its fit")
     elif set(k.suffixes(source)) - {*k.SUFFIXES, "LOD"}:
         others.append(f"the series {source}")
-    pixel = hdf5.reference_pixel(k.read_attributes(theirs))
-    if pixel and pixel != hdf5.reference_pixel(k.read_attributes(ours)):
+    pixel = hdf5.reference_pixel(hdf5.read_attributes(theirs))
+    if pixel and pixel != hdf5.reference_pixel(hdf5.read_attributes(ours)):
         others.append(f"the reference pixel y {pixel[0]}, x {pixel[1]}")
     with hdf5.reading(theirs) as a, hdf5.reading(ours) as b:
         others += [] if keys else [f"the term {name}" for name in sorted(set(a) - set(b))[:1]]

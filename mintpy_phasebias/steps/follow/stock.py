@@ -23,15 +23,15 @@ from mintpy.smallbaselineApp import TimeSeriesAnalysis
 from mintpy.utils.utils import check_loaded_dataset
 
 from ...errors import InputError
-from ...io import names
+from ...io import hdf5, names
+from ...io.names import COHERENCE_MASK, SERIES, TEMPORAL_COHERENCE
 from ...io.shell import shell
 from ...io.stack import STACK_NAMES
 from ...options.declarations import Options
-from ...project.series import SERIES
 from ...rasters.maps import Series, open_series
 from . import keys as k
 from .keys import NOISY_DATES, QUIET_DATE
-from .plan import COHERENCE, FILE_KEYS, MASK, Plan
+from .plan import FILE_KEYS, Plan
 
 log = logging.getLogger(__name__)
 LOG = "mintpy.log"
@@ -60,7 +60,7 @@ class LaterSteps(TimeSeriesAnalysis):
             with self._logged():
                 self.open()
                 self._enter(corrected, made_from)
-            if self._plan.from_template and (self._folder / COHERENCE).exists():
+            if self._plan.from_template and (self._folder / TEMPORAL_COHERENCE).exists():
                 self._try("the mask of reliable pixels", self.generate_temporal_coherence_mask)
             for step in k.CORRECTIONS:
                 self._correct(step)
@@ -98,7 +98,7 @@ class LaterSteps(TimeSeriesAnalysis):
         self._copy(*(path.name for path in plan.maps))
         shutil.copyfile(results / names.VELOCITY_BIAS, self._folder / names.VELOCITY_BIAS)
         # A project's first DEM error is fitted before there is a list, and so records no dates.
-        dem_error = k.read_attributes(plan.project / "demErr.h5")
+        dem_error = hdf5.read_attributes(plan.project / "demErr.h5")
         if NOISY_DATES not in dem_error.get(k.DEM_ERROR + ".excludeDate", ""):
             self._copy(NOISY_DATES)
         Path(self.customTemplateFile).write_text(
@@ -116,7 +116,7 @@ class LaterSteps(TimeSeriesAnalysis):
         places = {
             word: os.path.relpath(path.resolve(), self._folder.resolve())
             for word, path in plan.named_files.items()
-            if word not in (MASK, NOISY_DATES, QUIET_DATE)
+            if word not in (COHERENCE_MASK, NOISY_DATES, QUIET_DATE)
         }
         files = {
             key: ",".join(places.get(w.strip(), w.strip()) for w in plan.values[key].split(","))
@@ -238,7 +238,7 @@ class LaterSteps(TimeSeriesAnalysis):
 def geocode_error_bar(app: TimeSeriesAnalysis) -> None:
     """After MintPy's geocode step, so that velocityBias.h5 can be exported with the velocity."""
     folder = Path(app.workDir)
-    attrs = k.read_attributes(folder / names.VELOCITY_BIAS)
+    attrs = hdf5.read_attributes(folder / names.VELOCITY_BIAS)
     if app.template["mintpy.geocode"] and attrs and "Y_FIRST" not in attrs:
         lookup = check_loaded_dataset(app.workDir, print_msg=False)[2]
         where = ["-l", lookup, "-t", app.templateFile, "--outdir", str(folder / "geo")]

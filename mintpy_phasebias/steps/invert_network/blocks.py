@@ -19,7 +19,7 @@ from ...io import hdf5
 from ...io.stack import Stack, read_layers
 from ...project.land import Footprint
 from ...project.products import Values
-from ...project.reference import no_reference, reference_of
+from ...project.reference import no_reference
 from .request import OUTPUTS
 
 SERIES, COHERENCE, COUNT = zip(OUTPUTS, ("timeseries", "temporalCoherence", "mask"), strict=True)
@@ -56,7 +56,7 @@ class BlockInversion:
     """A box -> its values in the three files."""
 
     def __init__(self, stack: Stack, recipe: Recipe, land: Footprint) -> None:
-        pixel = reference_of(stack)
+        pixel = stack.reference
         if pixel is None:
             raise no_reference(stack)
         if recipe.weight != "no" and ("coherence" not in stack.cubes or stack.looks is None):
@@ -67,7 +67,7 @@ class BlockInversion:
             )
         self._path, self._scale = stack.path, stack.metres_per_radian
         self._recipe, self._land, self._pixel = recipe, land, pixel
-        self._mask = recipe.mask_dataset if recipe.mask_dataset in stack.cubes else None
+        self._datasets = recipe.datasets(stack.cubes)
         self._pairs = pairs = KeptPairs.of(stack)
         self._reference = self._read(recipe.dataset, Box.pixel(*pixel))
         self._inversion = UserInversion(
@@ -80,13 +80,11 @@ class BlockInversion:
         return 4 * (3 * len(network) + 3 * network.num_dates)
 
     def __call__(self, box: Box) -> Values:
-        network, recipe = self._pairs.network, self._recipe
-        land = self._land.read(box).ravel()
+        network, land = self._pairs.network, self._land.read(box).ravel()
         series = np.zeros((network.num_dates, len(land)), np.float32)
         quality, count = np.zeros((2, len(land)), np.float32)
         if land.any():
-            wanted = {recipe.dataset, self._mask, "coherence" if recipe.weight != "no" else None}
-            cubes = {name: self._read(name, box) for name in wanted if name}
+            cubes = {name: self._read(name, box) for name in self._datasets}
             pixels = np.flatnonzero(land)
             for batch in batches(len(pixels), len(network), BATCH_VALUES):
                 at = pixels[batch]
@@ -103,24 +101,12 @@ class BlockInversion:
         }
 
     def _invert(self, cubes: dict[str, Array]) -> tuple[Floats, Floats, Ints]:
-        network, recipe = self._pairs.network, self._recipe
-        stored = cubes[recipe.dataset]
-        with np.errstate(invalid="ignore"):
-            values = (stored - self._reference).astype(np.float32, copy=False)
-        # Zero is no-data, both as stored and once referenced.
-        usable = (stored != 0) & (values != 0) & np.isfinite(values)
-        for name in cubes.keys() - {recipe.dataset}:
-            np.copyto(cubes[name], 0, where=~np.isfinite(cubes[name]))
-        if self._mask == "coherence":
-            usable &= cubes["coherence"] >= recipe.mask_threshold
-        elif self._mask:
-            usable &= cubes[self._mask] != 0
-        np.copyto(values, 0, where=~usable)
-        values[self._pairs.flipped] *= -1
+        network, flipped = self._pairs.network, self._pairs.flipped
+        values, usable, coherence = self._recipe.observed(cubes, self._reference, flipped)
         nothing = np.zeros(len(network), np.float32)
-        series, inverted = self._inversion(values, nothing, usable, cubes.get("coherence", values))
+        series, inverted = self._inversion(values, nothing, usable, coherence)
         usable &= inverted
-        quality = temporal_coherence(network, values, usable, series, self._pairs.flipped)
+        quality = temporal_coherence(network, values, usable, series, flipped)
         return series, quality, usable.sum(0)
 
     def _read(self, name: str, box: Box) -> Array:

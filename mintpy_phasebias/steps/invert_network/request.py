@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
@@ -20,12 +19,12 @@ from ...core.mintpy_inversion import KEY, Recipe
 from ...core.weights import WEIGHT_FUNCTIONS
 from ...errors import InputError
 from ...io import hdf5
+from ...io.names import PAIR_COUNT, SERIES, TEMPORAL_COHERENCE
 from ...io.stack import loaded_pairs, open_stack
-from ...io.template import assignments
 from ...options import parsers
 from ...options.declarations import is_auto
 
-OUTPUTS = ("timeseries.h5", "temporalCoherence.h5", "numInvIfgram.h5")
+OUTPUTS = (SERIES, TEMPORAL_COHERENCE, PAIR_COUNT)
 MASKS = ("coherence", "connectComponent")
 UNWRAP_METHOD = "mintpy.unwrapError.method"
 UNWRAP_SUFFIXES = {
@@ -69,16 +68,6 @@ def recipe_of(request: Namespace) -> Recipe:
         request.minRedundancy,
         bool(request.minNormVelocity),
     )
-
-
-def template_keys(template: Path) -> dict[str, str]:
-    """The keys that bear on the inversion and are not at auto, expanded as MintPy expands them."""
-    found = {
-        key: os.path.expandvars(os.path.expanduser(value))
-        for _, key, value in assignments(template)
-        if value and (key.startswith(KEY) or key == UNWRAP_METHOD)
-    }
-    return {key: value for key, value in found.items() if not is_auto(value)}
 
 
 def stock_dataset(method: object) -> str:

@@ -17,13 +17,13 @@ from ...engine.driver import plan_blocks
 from ...errors import InputError
 from ...io import hdf5
 from ...io.folder import locked, set_aside, writing
-from ...io.names import REPAIRED_SUFFIX
+from ...io.names import REPAIRED_SUFFIX, WATER_MASK
 from ...io.stack import find_stack, open_stack, project_folder
 from ...io.staging import Layer, Output, series_output
+from ...io.template import chosen_keys
 from ...options import parsers
 from ...options.declarations import Options
 from ...project.products import staged_blocks
-from ...project.series import WATER_MASK
 from . import request as requests
 from .blocks import COHERENCE, COUNT, SERIES, BlockInversion, pixels_to_invert
 
@@ -40,7 +40,7 @@ def invert_stack(
     """`choices` are mintpy.networkInversion keys without that prefix, and beat the template's."""
     path = find_stack(given)
     folder = Path(options.out_dir or project_folder(path))
-    keys = requests.template_keys(template) if template else {}
+    keys = chosen_keys(template) if template else {}
     chosen = {KEY + name: value for name, value in choices.items() if value is not None}
     if not dataset:
         dataset = requests.stock_dataset(keys.get(requests.UNWRAP_METHOD))
@@ -61,7 +61,7 @@ def invert_stack(
 def invert_for_app(arguments: Sequence[str], options: Options) -> bool:
     """Stand in for ifgram_inversion.py with these arguments. False leaves the work to it."""
     request = requests.parse(arguments)
-    keys = requests.template_keys(Path(request.templateFile))
+    keys = chosen_keys(Path(request.templateFile))
     if reason := requests.beyond_our_solver(request, keys):
         log.info("MintPy inverts the network, since only its own solver handles %s.", reason)
         return False

@@ -9,18 +9,17 @@ from pathlib import Path
 
 import numpy as np
 from mintpy.utils.ptime import yyyymmdd_date12
-from mintpy.utils.readfile import read_template
 
 from ...core.exclusions import day
 from ...io import hdf5
+from ...io.names import CONFIG
 from ...io.shell import shell
 from ...io.stack import Stack, loaded_pairs
-from ...io.text import read_text
+from ...io.template import chosen_keys
 from ...processors.base import Pair, Request, step
 from ...processors.licsar import template as licsar
 
 log = logging.getLogger(__name__)
-CONFIG = "smallbaselineApp.cfg"
 LINES = "templateLines.cfg"
 EXCLUDED = "mintpy.network.excludeDate12"
 # Characters of a template line that are still worth printing.
@@ -32,9 +31,7 @@ def project_settings(project: Path, attrs: hdf5.Attrs, template: Path | None) ->
     settings = {key: value for key, value in attrs.items() if key.startswith("mintpy.")}
     for path in project / CONFIG, template:
         if path and path.is_file():
-            # Unlike ours, MintPy's reader gives the paths as load_data saw them: ~ and $X expanded.
-            keys = read_template(read_text(path))
-            settings |= {key: value for key, value in keys.items() if value != "auto"}
+            settings |= chosen_keys(path)
     return settings
 
 
