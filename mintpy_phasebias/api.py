@@ -41,9 +41,8 @@ def _steps(
     template: StrPath | None = None,
 ) -> Path:
     from .project.inputs import open_project
-    from .steps.results import name_results
     from .steps.run import run_steps
-    from .steps.verdict import announce
+    from .steps.verdict import announce, name_results
 
     project = open_project(parsers.path(stack), options or Options())
     project = run_steps(project, steps, _optional(template))

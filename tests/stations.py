@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 from helpers import SMALL
 
-from mintpy_phasebias.io.simulated_gnss import write_tenv3
+from mintpy_phasebias.io.simulated import write_tenv3
 
 
 def place_of(y, x):

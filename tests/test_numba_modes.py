@@ -13,7 +13,7 @@ from mintpy_phasebias.core.arrays import flat
 from mintpy_phasebias.core.banded_solver import Inversion
 from mintpy_phasebias.core.pooling import pool
 from mintpy_phasebias.core.weights import Weights
-from mintpy_phasebias.diagnostics.misfit_sums import misfit_sums
+from mintpy_phasebias.diagnostics.class_statistics import misfit_sums
 from mintpy_phasebias.estimators.joint.decay import Decay
 from mintpy_phasebias.estimators.joint.fitting import fit_model
 from mintpy_phasebias.estimators.joint.model import Terms

@@ -15,8 +15,7 @@ from ..core.dates import rate_weights
 from ..errors import InputError
 from ..io import names
 from ..io.folder import locked, writing
-from ..io.simulated import levels, write_project, write_slcs
-from ..io.simulated_gnss import write_stations
+from ..io.simulated import levels, write_project, write_slcs, write_stations
 from ..rasters.maps import open_raster, open_series
 from ..reporting.terminal import aligned
 from ..simulate.scene import COVERS, WATER, Scene

@@ -1,19 +1,21 @@
-"""Starting, or connecting to, the Dask cluster that the options name."""
+"""The workers that the options name: this machine's cores, or a Dask cluster."""
 
 from __future__ import annotations
 
 import logging
+import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import InputError
 from ..options.declarations import Options
-from .cores import usable_cores
 from .jobqueue import BATCH_SYSTEMS, NO_DASHBOARD, configured_ram
 
 if TYPE_CHECKING:
@@ -200,3 +202,33 @@ def dask_workers(options: Options, count: int) -> Iterator[Workers]:
             running[key] = Workers(options, count)
         running[key].count = count
         yield running[key]
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """Those of its affinity, or fewer under a container's CPU quota."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return max(1, min([cores, *map(math.ceil, _quotas(root))]))
+
+
+def _quotas(root: Path) -> list[float]:
+    """In cores, of the process's control groups and of all groups above them."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    quotas = []
+    for line in lines:
+        controllers, _, name = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        # Version 2 names no controllers.
+        files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            base = root / "sys/fs/cgroup" / controllers / folder
+            with suppress(OSError, ValueError):  # no such group in here, or a quota of "max"
+                quota, period = map(int, " ".join((base / f).read_text() for f in files).split())
+                quotas += [quota / period] * (quota > 0)
+    return quotas

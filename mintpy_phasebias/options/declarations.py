@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,9 @@ StrPath = str | os.PathLike[str]
 
 
 _LEVEL, _POSITIVE = v.number(1, 10**5, whole=True), v.number(0, strict=True)
+# The groups of options that decide the closure and the mask, and those that decide an estimate.
+LOOP_GROUPS = ("input", "loops", "bandwidth")
+ESTIMATE_GROUPS = ("method", *LOOP_GROUPS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -348,3 +351,16 @@ def is_auto(value: object) -> bool:
 
 
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+
+
+def as_flags(values: Mapping[str, Any], groups: Collection[str]) -> list[object]:
+    """The flags that set the groups' `values`, for a command to suggest. None may be a switch."""
+    defaults, words = vars(Options()), list[object]()
+    for name, declaration in DECLARATIONS.items():
+        value = values.get(name)
+        if declaration.group in groups and value not in (None, defaults[name]):
+            words += [
+                declaration.flags[0],
+                *(value if isinstance(value, list | tuple) else [value]),
+            ]
+    return words

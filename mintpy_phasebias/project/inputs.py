@@ -24,16 +24,20 @@ from ..io.shell import first_few
 from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_folder
 from ..options.declarations import Options, StrPath
 from ..rasters.maps import Series
-from .companions import second_stack, with_long_pairs
 from .decay import read_decay
-from .excluded import apply_exclusions, excluded_but_kept
 from .land import Footprint, open_land
 from .messages import Messages
+from .pairs import (
+    apply_exclusions,
+    bandwidth_pairs,
+    excluded_but_kept,
+    second_stack,
+    with_long_pairs,
+)
 from .phase import open_phase
 from .proof import prove
 from .reference import no_reference, reference_attributes, require_data_at_reference
-from .repaired import uses_repair
-from .series import find_series, mintpys_mask, read_recipe, require_without
+from .series import find_series, mintpys_mask, read_recipe, require_without, uses_repair
 from .source import Source
 
 
@@ -240,19 +244,6 @@ def _long_level(network: Network, given: int | None) -> tuple[int, str]:
     nl, reason = choose_nl(network)
     # A later step passes on the level that an earlier one chose.
     return (given, "as given") if given and given != nl else (nl, reason)
-
-
-def bandwidth_pairs(stack: Stack, bw: int) -> Bools:
-    """All loaded pairs up to con-bw, as modify_network.py --max-conn-num would keep."""
-    level = stack.network.level
-    if not (level == bw).any():
-        have = np.unique(level)
-        nearest = have[have < bw].max(initial=have.min())
-        raise InputError(
-            f"bw = {bw} needs con-{bw} pairs, but {stack.path} has none. Use --bw"
-            f" {nearest}, or form and load those pairs."
-        )
-    return level <= bw
 
 
 def _describe(stack: Stack, kept: Bools, recipe: Recipe, messages: Messages) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -15,14 +14,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.boxes import Box
 from ..engine.driver import Plan, plan_blocks, run_blocks
-from ..io import hdf5, provenance
 from ..io.folder import writing
 from ..io.staging import Key, Output, Staging
 from ..options.declarations import Options
 from .inputs import Project
 from .source import Source, Window
 
-log = logging.getLogger(__name__)
 Values = Mapping[Key, Array]
 # In place of a file's name, this marks values that are added up over the blocks.
 SUMS = ""
@@ -65,19 +62,6 @@ class Pass:
     @property
     def pixel_bytes(self) -> int:
         return self.source.pixel_bytes + 4 * sum(product.depth for product in self.products)
-
-
-def is_current(folder: Path, names: Sequence[str], record: hdf5.Attrs, options: Options) -> bool:
-    """Whether all these files were made from the inputs and options of `record`."""
-    found = [provenance.read_record(folder / name) for name in names]
-    current = not options.force and all(
-        old.get(provenance.FINGERPRINT) == record[provenance.FINGERPRINT]
-        and (name.endswith(".json") or old.get(provenance.SERIES) == record.get(provenance.SERIES))
-        for name, old in zip(names, found, strict=True)
-    )
-    if current:
-        log.info("%s: up to date; --force would redo it.", record[provenance.STEP])
-    return current
 
 
 def staged_products(

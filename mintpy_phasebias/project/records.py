@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import zlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from ..core.boxes import Box
 from ..estimators import method_class
 from ..io import hdf5, provenance
+from ..options.declarations import Options
 from ..rasters.maps import map_stamp
 from .inputs import Project
+
+log = logging.getLogger(__name__)
 
 
 def new_attributes(project: Project, file_type: str, unit: str) -> hdf5.Attrs:
@@ -83,3 +89,16 @@ def fit_key(project: Project, method: str) -> str:
     """Changes with whatever decides the fit."""
     record = step_record(project, "fit", resolved_options(project, method), project.network.kept)
     return record[provenance.FINGERPRINT]
+
+
+def is_current(folder: Path, names: Sequence[str], record: hdf5.Attrs, options: Options) -> bool:
+    """Whether all these files were made from the inputs and options of `record`."""
+    found = [provenance.read_record(folder / name) for name in names]
+    current = not options.force and all(
+        old.get(provenance.FINGERPRINT) == record[provenance.FINGERPRINT]
+        and (name.endswith(".json") or old.get(provenance.SERIES) == record.get(provenance.SERIES))
+        for name, old in zip(names, found, strict=True)
+    )
+    if current:
+        log.info("%s: up to date; --force would redo it.", record[provenance.STEP])
+    return current

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..closure.bad_pairs import bad_pairs
 from ..closure.offsets import Offsets, find_offsets
 from ..closure.processing import Processing, find_processing
 from ..core.boxes import Box, Pixel
+from ..core.exclusions import parse_item
 from ..core.observations import Observations
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
-from .excluded import warn_of_bad_pairs
 from .inputs import Project
+from .messages import Messages
 from .source import Source
 
 SURVEY_PIXELS = 3000
@@ -88,6 +90,22 @@ def survey(project: Project) -> Scene:
     return (
         replace(scene, source=replace(source, guide=_guide(scene))) if source.unresolved else scene
     )
+
+
+def warn_of_bad_pairs(source: Source, sample: Observations, messages: Messages) -> list[str]:
+    # The cycles of wrapped long pairs are not known yet.
+    count = len(source.stack.network if source.unresolved else source.network)
+    network = source.network.select(np.arange(count))
+    bad = network.select(bad_pairs(network, sample.phase[:count], sample.coherence[:count]))
+    names = [parse_item(name) for name in bad.names]
+    if names:
+        kept = f" The series is inverted from {bad.kept.sum()} of them." * bool(bad.kept.any())
+        messages.warn(
+            f"{len(names)} {'pair fits' if len(names) == 1 else 'pairs fit'} no loop over most of"
+            f" the coherent ground, unlike others of that length, and may be corrupt.{kept} To"
+            f" leave them out, add: --exclude {' '.join(names)}"
+        )
+    return names
 
 
 def _guide(scene: Scene) -> Estimator | None:

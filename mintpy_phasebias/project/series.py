@@ -1,4 +1,4 @@
-"""Finding the user's series, and what it records of its inversion."""
+"""Finding the user's series, what it records of its inversion, and the dataset to invert."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from ..core.arrays import Bools
 from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
 from ..io import hdf5, provenance
-from ..io.names import SERIES, WATER_MASK
+from ..io.names import REPAIRED_SUFFIX, SERIES, WATER_MASK
 from ..io.shell import shell
 from ..io.stack import Stack, project_folder
 from ..options.declarations import StrPath
 from ..rasters.maps import Series, open_raster, open_series
+from .messages import Messages
 from .reference import no_reference
 
 
@@ -111,3 +112,25 @@ def read_recipe(series: Series | None, stack: Stack) -> Recipe:
     except ValueError:
         recipe = Recipe()
     return recipe if "coherence" in stack.cubes else replace(recipe, weight="no")
+
+
+def uses_repair(stack: Path, dataset: str, wanted: bool | None, messages: Messages) -> bool:
+    """Yes if the repair is ours, current and not empty, unless it is not `wanted`."""
+    if wanted is False or dataset.endswith(REPAIRED_SUFFIX):
+        return False
+    with hdf5.reading(stack) as file:
+        original, repaired = (
+            hdf5.attributes(file[name]) if name in file else {}
+            for name in (dataset, dataset + REPAIRED_SUFFIX)
+        )
+    changed, made = (hdf5.number(each, "MODIFICATION_TIME") or 0 for each in (original, repaired))
+    exists = provenance.CHANGES in repaired
+    if exists and changed <= made:
+        return repaired[provenance.CHANGES] != "{}"
+    if exists or wanted:
+        cause = "or its network has changed since its repair" if exists else "is not repaired yet"
+        messages.warn(
+            f"{dataset} {cause}, so it is used as it is. To repair it, run:\n  "
+            + shell("phasebias", "fix-unwrap", stack, "-d", dataset)
+        )
+    return False

@@ -6,10 +6,9 @@ import logging
 from pathlib import Path
 
 from ..errors import InputError
-from . import envi
 from .geotiff import is_tiff, open_geotiff
 from .images import Image
-from .sidecars import XmlSidecar, from_xml
+from .sidecars import XmlSidecar, envi_headers, from_xml, open_envi
 from .vrt import open_vrt
 from .vrt_sources import Member
 
@@ -49,7 +48,7 @@ class _Opener:
         xml, vrt = Path(f"{path}.xml"), path if path.suffix == ".vrt" else Path(f"{path}.vrt")
         # The .vrt that gdal_translate puts beside an image points back at that image.
         by_vrt = vrt.is_file() and (path == vrt or not any(map(vrt.samefile, within)))
-        by_header = path != vrt and path.is_file() and envi.headers(path)
+        by_header = path != vrt and path.is_file() and envi_headers(path)
         if path != vrt and path.is_file() and xml.is_file():
             image, size = from_xml(path, XmlSidecar(xml), band)
             # The .xml cannot describe a header or padding.
@@ -63,7 +62,7 @@ class _Opener:
         if by_vrt:
             return open_vrt(vrt, band, lambda name, band: self.open(name, band, (*within, vrt)))
         if by_header:
-            return envi.open_envi(path, band)
+            return open_envi(path, band)
         raise _unreadable(path, vrt, within)
 
 

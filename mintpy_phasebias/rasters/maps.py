@@ -16,11 +16,11 @@ from ..core.boxes import Box, Pixel, Shape
 from ..core.dates import parse_date
 from ..errors import InputError
 from ..io import hdf5
-from . import envi
 from .geotiff import GeoTiff, has_rasterio, is_tiff
 from .geotiff_maps import map_on_grid, short_unit
 from .images import Image
 from .isce import has_sidecar, open_image
+from .sidecars import envi_headers
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 
@@ -133,7 +133,7 @@ def _own_image(path: Path) -> Image | None:
         return None
     if has_sidecar(path):
         return open_image(path)
-    if envi.headers(path) and not Path(f"{path}.par").exists():
+    if envi_headers(path) and not Path(f"{path}.par").exists():
         # MintPy forgives more in a header, and knows which of several bands a file is about.
         with suppress(InputError):
             image = open_image(path)

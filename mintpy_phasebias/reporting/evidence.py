@@ -1,9 +1,10 @@
-"""The checks that can fail, in words: held-out pairs, lost cycles, and networks corrected alone."""
+"""The checks that can fail, in words: hidden pairs, lost cycles, networks alone, and GNSS."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from ..diagnostics import gnss
 from ..diagnostics.holdout import CANNOT_TELL
 from ..diagnostics.verdict import NEARLY_ALL
 
@@ -16,6 +17,14 @@ REASONS = {
     " of the two series, have unwrapping errors.",
     "little change": "That is about the same.",
     "uneven": "The change differs too much from place to place.",
+}
+OPENINGS = {
+    gnss.BETTER: "GNSS agrees better with the corrected velocity.",
+    gnss.WORSE: "GNSS agrees worse with the corrected velocity.",
+    gnss.CANNOT_TELL: "GNSS cannot tell whether the correction helps.",
+    gnss.TOO_FEW: f"The GNSS stations are too few to judge by; that takes {gnss.MIN_STATIONS}.",
+    gnss.UNBIASED: "By the estimate, the GNSS stations stand only on unbiased ground, or all on"
+    " equally biased ground, so they do not test the correction.",
 }
 
 
@@ -86,3 +95,25 @@ def explain_agreement(comparison: dict[str, Any]) -> str:
     for label, why in alone["left_out"].items():
         text += f" {label} is left out: it {why}."
     return text + f" No statistic counts the {noise:,} pixels whose loops are noise." * bool(noise)
+
+
+def describe_gnss(found: dict[str, Any]) -> str:
+    text, count = OPENINGS[found["verdict"]], found["stations"]
+    if found["rms_before"] is None:
+        return f"{text} {'Only one' if count else 'None'} can be used."
+    before, after = found["rms_before"], found["rms_after"]
+    text += f" At {count} stations, the RMS difference is {before:.1f} mm/yr before and"
+    text += f" {after:.1f} after"
+    if (std := found["change_std"]) is not None:
+        digits = 1 if std >= 0.1 else 2
+        text += f", a change of {round(after - before, digits) + 0:+.{digits}f} ± {std:.{digits}f}"
+    lone = found["verdict"] == gnss.CANNOT_TELL and found["telling"] == 1
+    return text + "." + " Only one of them stands on biased ground." * lone
+
+
+def describe_skipped(found: dict[str, Any]) -> list[str]:
+    """One line for each reason."""
+    names: dict[str, dict[str, None]] = {}
+    for row in found["skipped"]:
+        names.setdefault(row["reason"], {})[row["name"]] = None
+    return [f"Skipped {', '.join(group)}, {reason}." for reason, group in names.items()]

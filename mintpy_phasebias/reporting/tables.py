@@ -10,6 +10,17 @@ BY_CONSTRUCTION = (
     "Corrected from all pairs at once, they agree by construction with a method that removes all"
     " closure (joint, svd, ncp)."
 )
+STATION_COLUMNS = {
+    "name": "station",
+    "y": "y",
+    "x": "x",
+    "dates": "dates",
+    "gnss": "GNSS",
+    "before": "InSAR before",
+    "after": "InSAR after",
+    "residual_before": "residual before",
+    "residual_after": "residual after",
+}
 
 
 @dataclass(frozen=True)
@@ -133,3 +144,15 @@ def csv_rows(comparison: dict[str, Any]) -> list[list[object]]:
                     if key not in labels and isinstance(value, int | float)
                 ]
     return rows
+
+
+def station_table(found: dict[str, Any]) -> Table:
+    dates, offsets = found["dates"], found["offsets"]
+    return Table(
+        "Velocity towards the satellite at the GNSS stations, mm/yr",
+        list(STATION_COLUMNS.values()),
+        [[row[key] for key in STATION_COLUMNS] for row in found["used"]],
+        f"From {found['fit']['series']}, {dates[0]} to {dates[-1]}. A residual is InSAR minus GNSS,"
+        f" less their common offset: {offsets['before']:.1f} before and {offsets['after']:.1f}"
+        " after.",
+    )

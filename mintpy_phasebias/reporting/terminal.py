@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .evidence import describe_agreement, describe_holdout, explain_agreement
-from .gnss_text import describe_gnss, describe_skipped, station_table
-from .tables import Table, format_cell, tables
+from .evidence import (
+    describe_agreement,
+    describe_gnss,
+    describe_holdout,
+    describe_skipped,
+    explain_agreement,
+)
+from .tables import Table, format_cell, station_table, tables
 
 
 def aligned(rows: Sequence[Sequence[object]]) -> list[str]:

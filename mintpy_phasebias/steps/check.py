@@ -13,6 +13,7 @@ from ..core.arrays import DAYS_PER_YEAR, flat, valid_mean, zero_filled
 from ..core.boxes import split
 from ..core.network import Network
 from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
+from ..diagnostics.planner import advise
 from ..diagnostics.steepness import EDGE_PIXELS, Step, chain, steepest
 from ..errors import InputError
 from ..estimators import METHODS, method_class
@@ -20,10 +21,10 @@ from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
 from ..project.inputs import Project, open_project
 from ..project.scene import SURVEY_PIXELS, Scene, survey
-from .advice import PLANNED_PAIRS, recommend
 from .reference_pixel import REMEDY, reference_faults
 
 STRIP_VALUES = 2**22
+PLANNED_PAIRS = 10
 
 
 def check_stack(stack: Path, options: Options) -> dict[str, Any]:
@@ -136,3 +137,31 @@ def _reference_trouble(scene: Scene) -> list[str]:
     except InputError as error:
         return [str(error)]
     return warnings[before:] + [f"{fault} {REMEDY}" for fault in reference_faults(scene, pixel)]
+
+
+def recommend(scene: Scene, count: int) -> dict[str, Any]:
+    """The keys of `check`'s result that name the pairs to add."""
+    project = scene.project
+    stack, millimetres = project.stack, 1e3 * abs(project.stack.metres_per_radian)
+    advice = advise(
+        project.network,
+        scene.sample(method_class("joint")),
+        scene.settings,
+        stack.date_baselines / project.network.wavelength,
+        count,
+    )
+    return {
+        "expected_error_mm_yr": round(advice.errors[0] * millimetres, 2),
+        "worthwhile_pairs": advice.worthwhile,
+        "recommended_pairs": [
+            {
+                "pair": "_".join(date[:8] for date in name.split("_")),
+                "days": round(float(days)),
+                "expected_error_mm_yr": round(error * millimetres, 2),
+                "gain_percent": round(100 * (1 - error / advice.errors[0]), 1),
+            }
+            for name, days, error in zip(
+                advice.pairs.names, advice.pairs.span, advice.errors[1:], strict=True
+            )
+        ],
+    }

@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.staging import Layer, Output, series_output
 from ..project.inputs import Project
-from ..project.products import Product, Values, is_current, staged_products
-from ..project.records import new_attributes, step_record
+from ..project.products import Product, Values, staged_products
+from ..project.records import is_current, new_attributes, step_record
 from ..project.scene import SURVEY_PIXELS, Scene
 from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers

@@ -17,10 +17,10 @@ from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.shell import shell
 from ..io.staging import Layer, Output, series_output
-from ..options.command_line import ESTIMATE_GROUPS, as_flags
+from ..options.declarations import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
-from ..project.products import Values, is_current, staged_blocks
-from ..project.records import inversion_digest
+from ..project.products import Values, staged_blocks
+from ..project.records import inversion_digest, is_current
 from ..rasters.maps import Series, open_series
 from .estimate.bias import date_indices, has_data
 

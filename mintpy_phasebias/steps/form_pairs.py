@@ -20,7 +20,8 @@ from ..io.pair_list import read_pair_list
 from ..io.stack import LOOKS_PER_INDEPENDENT, MAX_PAIRS
 from ..io.staging import Layer, Output
 from ..options.declarations import Options
-from ..project.products import Values, is_current, staged_blocks
+from ..project.products import Values, staged_blocks
+from ..project.records import is_current
 from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.pairs import multilooked_pairs
 from .unwrap_in_space import UnwrapLayer, unwrap_layers

@@ -10,8 +10,8 @@ from ..io import hdf5, provenance
 from ..io.folder import set_aside
 from ..io.staging import series_output
 from ..project.inputs import Project
-from ..project.products import Product, Values, inner, is_current, staged_products
-from ..project.records import new_attributes, step_record
+from ..project.products import Product, Values, inner, staged_products
+from ..project.records import is_current, new_attributes, step_record
 from ..project.source import Window
 from ..rasters.maps import Series, open_series
 

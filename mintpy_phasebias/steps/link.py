@@ -21,7 +21,8 @@ from ..io import hdf5, provenance
 from ..io.folder import locked
 from ..io.staging import Layer, Output, series_output
 from ..options.declarations import Options
-from ..project.products import Values, is_current, staged_blocks
+from ..project.products import Values, staged_blocks
+from ..project.records import is_current
 from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.linking import METHODS, link
 from ..slc.pairs import coherence_matrices

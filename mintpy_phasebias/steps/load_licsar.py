@@ -6,6 +6,7 @@ import errno
 import logging
 import math
 import shutil
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,23 +14,25 @@ import h5py
 import numpy as np
 
 from ..core.arrays import Bools, Floats
-from ..core.boxes import Box
+from ..core.boxes import Box, Shape
 from ..core.dates import days_since_first
 from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5
 from ..io.folder import locked, replacing, set_aside
+from ..io.hdf5 import Attrs
 from ..io.pair_list import read_pair_list
 from ..io.shell import first_few, shell
+from ..io.staging import CHUNK_SIDE
 from ..processors.licsar import tables, template
 from ..processors.licsar.geometry import read_geometry
 from ..processors.licsar.grid import Grid
 from ..processors.licsar.layouts import Converted, Frame, open_frame
-from ..processors.licsar.writer import StackWriter
 
 log = logging.getLogger(__name__)
 STACK, GEOMETRY = "inputs/ifgramStack.h5", "inputs/geometryGeo.h5"
 PROGRESS_EVERY = 100
+CUBES = ("unwrapPhase", "coherence")
 
 
 def load_frame(
@@ -186,3 +189,29 @@ def _write_template(
             partial.write_text(template.starting_template(line, has_geometry))
     elif "".join(line.split()) not in "".join(path.read_text(errors="replace").split()):
         log.warning("%s is left as it is. To invert the pairs kept now, set: %s", path, line)
+
+
+class StackWriter:
+    """ifgramStack.h5 in MintPy's layout, grown by one pair at a time."""
+
+    def __init__(self, file: h5py.File, shape: Shape) -> None:
+        self._file = file
+        self.pairs: list[str] = []
+        chunks = (1, *(math.ceil(n / math.ceil(n / CHUNK_SIDE)) for n in shape))
+        for name in CUBES:
+            file.create_dataset(name, (0, *shape), "f4", maxshape=(None, *shape), chunks=chunks)
+
+    def add(self, pair: str, phase: Floats, coherence: Floats) -> None:
+        self.pairs.append(pair)
+        for name, values in zip(CUBES, (phase, coherence), strict=True):
+            self._file[name].resize(len(self.pairs), axis=0)
+            self._file[name][-1] = values
+
+    def finish(self, attrs: Attrs, kept: Bools, baselines: Floats) -> None:
+        self._file["date"] = np.array([pair.split("_") for pair in self.pairs], "S8")
+        self._file["dropIfgram"] = kept
+        self._file["bperp"] = baselines.astype(np.float32)
+        self._file.attrs.update(attrs | {"FILE_TYPE": "ifgramStack", "UNIT": "radian"})
+        for name in CUBES:
+            # MintPy redoes its inversion if this is newer than the series.
+            self._file[name].attrs["MODIFICATION_TIME"] = str(time.time())

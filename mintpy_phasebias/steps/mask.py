@@ -11,8 +11,8 @@ from ..core.boxes import Box
 from ..io import hdf5, names
 from ..io.staging import Layer, Output
 from ..project.inputs import Project
-from ..project.products import Product, Values, is_current
-from ..project.records import new_attributes, step_record
+from ..project.products import Product, Values
+from ..project.records import is_current, new_attributes, step_record
 from ..project.source import Window
 
 

@@ -9,7 +9,7 @@ from ..io import hdf5, names, provenance
 from ..io.names import KINDS, velocity_file
 from ..io.shell import shell
 from ..io.stack import STACK_NAMES, project_folder
-from ..options.command_line import ESTIMATE_GROUPS, LOOP_GROUPS, as_flags
+from ..options.declarations import ESTIMATE_GROUPS, LOOP_GROUPS, as_flags
 from .compare.final_series import final_fit
 
 

@@ -28,14 +28,18 @@ from ..rasters.maps import open_raster, open_series
 from ..reporting import estimate_figures as figures
 from ..reporting import prose
 from ..reporting.comparison_figures import comparison_figures
-from ..reporting.evidence import describe_agreement, explain_agreement
+from ..reporting.evidence import (
+    describe_agreement,
+    describe_gnss,
+    describe_skipped,
+    explain_agreement,
+)
 from ..reporting.explorer import FLAGS, read_explorer
 from ..reporting.gnss_figures import gnss_figures
-from ..reporting.gnss_text import describe_gnss, describe_skipped, station_table
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.pictures import read_png
-from ..reporting.tables import AGREEMENT, Table, tables
+from ..reporting.tables import AGREEMENT, Table, station_table, tables
 from .outcome import Outcome
 from .verdict import keep_verdict
 

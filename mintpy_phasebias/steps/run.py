@@ -11,8 +11,8 @@ from ..io import names
 from ..io.folder import locked
 from ..project.fitting import fit_method
 from ..project.inputs import Project, open_project
-from ..project.products import Product, is_current, staged_products
-from ..project.records import estimate_record
+from ..project.products import Product, staged_products
+from ..project.records import estimate_record, is_current
 from ..project.scene import survey
 from .closure import Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options

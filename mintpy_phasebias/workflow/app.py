@@ -23,11 +23,10 @@ from ..io.folder import locked
 from ..io.stack import STACK_NAMES, find_stack, open_stack
 from ..io.template import read_options
 from ..options.declarations import Options
-from ..project.excluded import apply_exclusions, excluded_but_kept
 from ..project.inputs import open_project
 from ..project.messages import Messages
-from ..project.repaired import uses_repair
-from ..project.series import SeriesMismatch
+from ..project.pairs import apply_exclusions, excluded_but_kept
+from ..project.series import SeriesMismatch, uses_repair
 from ..reporting.terminal import comparison_text
 from ..steps.compare.step import compare_bandwidths
 from ..steps.fix_unwrap import fix_unwrapping
@@ -37,15 +36,13 @@ from ..steps.follow.stock import geocode_error_bar
 from ..steps.invert_network.request import UNWRAP_METHOD, stock_dataset
 from ..steps.invert_network.step import invert_for_app
 from ..steps.order.rerun import warn_of_missing_pairs
-from ..steps.results import name_results
 from ..steps.run import run_steps
-from ..steps.verdict import announce
-from .backups import retire_other_chain
-from .chain import corrected_chain, require_corrected_series
-from .plots import plot_bias_series
+from ..steps.verdict import announce, name_results
+from .chain import corrected_chain, require_corrected_series, retire_other_chain
 from .templates import as_plain_utf8, keeping_our_keys
 
 log = logging.getLogger(__name__)
+VIEW_FLAGS = "--noaxis -u cm --wrap --wrap-range -5 5 --update --nodisplay --noverbose"
 _AFTER = {
     "correct_unwrap_error": ["fix_unwrap", "closure_phase", "bias_mask"],
     "invert_network": ["estimate_bias", "correct_bias"],
@@ -233,8 +230,12 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         return corrected_chain(stock, self.folder) if self.enabled else stock
 
     def plot_result(self, print_aux: bool = True) -> None:
-        if self.enabled:
-            plot_bias_series(self.folder, self.template["mintpy.plot.dpi"])
+        """MintPy's patterns miss the names of our series."""
+        from mintpy.cli import view
+
+        dpi = str(self.template["mintpy.plot.dpi"])
+        for path in sorted(self.folder.glob("timeseriesBias*.h5")) if self.enabled else ():
+            view.main([path.name, *VIEW_FLAGS.split(), "--dpi", dpi])
         super().plot_result(print_aux)
 
     def _link_stack(self) -> None:

@@ -1,4 +1,4 @@
-"""MintPy's chain of file names, started at the corrected series."""
+"""MintPy's chain of files: started at the corrected series, or set aside once that changes."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..io import hdf5, names, provenance
+from ..io.folder import set_aside
 from ..options.declarations import PREFIX
 
 log = logging.getLogger(__name__)
+# The corrected and the uncorrected chain write these under the same names.
+SHARED = ("velocity.h5", "demErr.h5", "timeseriesResidual.h5", "geo/geo_velocity.h5")
+EXPORTS = ("velocity.kmz", "geo/geo_velocity.kmz", "pic/*velocity.kmz", "*.he5")
 
 
 def corrected_chain(stock: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -40,3 +44,26 @@ def require_corrected_series(folder: Path, method: str, step: str) -> None:
         raise InputError(f"{path} is from {record[provenance.METHOD]}, not {method}. {remedy}.")
     if series.exists() and record.get(provenance.SERIES) != hdf5.stamp(series):
         log.warning("%s has been changed or copied since it was corrected. %s.", series, remedy)
+
+
+def retire_other_chain(folder: Path, enabled: bool) -> None:
+    """MintPy would take results from before the correction was turned on or off for current."""
+    stale = [
+        path
+        for path in (folder / name for name in SHARED)
+        if path.exists()
+        and (provenance.read_record(path).get(provenance.STEP) == "correct") != enabled
+    ]
+    if not stale:
+        return
+    for path in stale + [path for pattern in EXPORTS for path in folder.glob(pattern)]:
+        set_aside(
+            path,
+            folder,
+            f"was made with the correction {'off' if enabled else 'on'}",
+            replace=path in stale,
+        )
+    # Only redoing this file brings back demErr.h5 and the residual.
+    for path in folder.glob("timeseries*_demErr.h5"):
+        if path.name.startswith(Path(names.CORRECTED).stem) == enabled:
+            os.utime(path, (0, 0))

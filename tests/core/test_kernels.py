@@ -12,7 +12,7 @@ from scipy import sparse
 from mintpy_phasebias.core.adjustment import adjust
 from mintpy_phasebias.core.pooling import pool
 from mintpy_phasebias.core.tiles import load, store
-from mintpy_phasebias.diagnostics.misfit_sums import misfit_sums
+from mintpy_phasebias.diagnostics.class_statistics import misfit_sums
 
 
 @pytest.mark.parametrize("pixels", [[4], [2, 3, 4], [0, 1, 3], [1, 5, 8]])

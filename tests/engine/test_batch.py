@@ -15,7 +15,7 @@ from waiting import DEADLINE_SECONDS, until
 
 from mintpy_phasebias import Options
 from mintpy_phasebias.engine import cluster, driver, jobqueue, jobs
-from mintpy_phasebias.engine.cores import usable_cores
+from mintpy_phasebias.engine.cluster import usable_cores
 from mintpy_phasebias.io.staging import Staging
 
 ON_SLURM = ["-c", "slurm", "--config", "mine", "--num-worker", 1]

@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Bools
 from ...diagnostics.holdout import LONG_DAYS
 from ...errors import InputError
-from ...project.inputs import Project, bandwidth_pairs
+from ...project.inputs import Project
+from ...project.pairs import bandwidth_pairs
 
 MAX_NETWORKS = 12
 

@@ -11,8 +11,7 @@ from ...io.folder import replacing, set_aside, writing
 from ...io.names import velocity_file
 from ...io.staging import Staging
 from ...io.text import write_csv
-from ...reporting.gnss_text import station_table
-from ...reporting.tables import csv_rows
+from ...reporting.tables import csv_rows, station_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -23,8 +23,8 @@ from ...io.text import read_class_names
 from ...options.declarations import Options
 from ...project.fitting import FittedMethod, fit_method, set_up
 from ...project.inputs import Project, open_project
-from ...project.products import block_sums, is_current, staged_products
-from ...project.records import estimate_record, new_attributes, resolved_options
+from ...project.products import block_sums, staged_products
+from ...project.records import estimate_record, is_current, new_attributes, resolved_options
 from ...project.scene import Scene, survey
 from ...rasters.maps import Series, map_stamp, open_map
 from ..closure import unwrap_closures

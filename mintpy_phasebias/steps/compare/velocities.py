@@ -15,9 +15,8 @@ from ...core.boxes import Box, Shape
 from ...core.dates import rate_weights
 from ...core.mintpy_inversion import UserInversion
 from ...core.network import Network
-from ...diagnostics.class_statistics import closure_sums, moment_sums
+from ...diagnostics.class_statistics import closure_sums, misfit_sums, moment_sums
 from ...diagnostics.coherent import ShortLoops
-from ...diagnostics.misfit_sums import misfit_sums
 from ...io.names import AFTER, ALONE, BEFORE, KINDS, velocity_file
 from ...project.fitting import FittedMethod
 from ...project.products import SUMS, Product, Values

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import logging
+import os
+import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +15,18 @@ import numpy as np
 
 from ... import processors
 from ...errors import InputError
+from ...io.folder import writing
+from ...io.pair_list import read_pair_list
 from ...io.stack import find_stack, loaded_pairs, open_stack, project_folder
 from ...options.declarations import Options
-from ...processors.base import PAIR_LIST, Order, Request
-from ...processors.order_folder import write_order
-from ...project.inputs import open_project
-from ..advice import PLANNED_PAIRS
+from ...processors.base import PAIR_LIST, Order, Pair, Request
+from ...project.inputs import Project, open_project
+from ...project.scene import survey
+from ...reporting.terminal import describe_worth
+from ..check import PLANNED_PAIRS, recommend
 from . import rerun
-from .pairs import listed_pairs, not_yet_loaded, planned_pairs
 
+log = logging.getLogger(__name__)
 NEXT_STEPS = "nextSteps.txt"
 
 
@@ -51,10 +57,10 @@ def order_pairs(
     loaded = frozenset(
         (first[:8], second[:8]) for first, second in np.sort(loaded_pairs(stack.path)).tolist()
     )
-    pairs = not_yet_loaded(
-        listed_pairs(listed, stack.network.dates)
+    pairs = _not_yet_loaded(
+        _listed_pairs(listed, stack.network.dates)
         if listed
-        else planned_pairs(open_project(stack.path, options), count or PLANNED_PAIRS),
+        else _planned_pairs(open_project(stack.path, options), count or PLANNED_PAIRS),
         loaded,
     )
     if not pairs:
@@ -77,7 +83,7 @@ def order_pairs(
         rerun.LINES: "".join(f"{line}\n" for line in lines),
         NEXT_STEPS: text,
     }
-    write_order(folder, files)
+    _write_order(folder, files)
     return {
         "pairs": names,
         "files": [str(folder / name) for name in files],
@@ -96,3 +102,56 @@ def _numbered(title: str, steps: Sequence[str]) -> str:
         sentence, *typed = step.split("\n")
         paragraphs.append("\n   ".join([wrapper.fill(f"{number}. {sentence}"), *typed]))
     return "\n\n".join(paragraphs) + "\n"
+
+
+def _planned_pairs(project: Project, count: int) -> list[Pair]:
+    """Those that `check` recommends, best first."""
+    advice = recommend(survey(project), count)
+    names = [row["pair"] for row in advice["recommended_pairs"]]
+    if len(names) < count:
+        log.info("The planner recommends only %d pair(s).", len(names))
+    if names:
+        log.info("%s", describe_worth(advice))
+    return [(name[:8], name[9:]) for name in names]
+
+
+def _listed_pairs(path: Path, dates: Sequence[str]) -> list[Pair]:
+    pairs, days = read_pair_list(path), {date[:8] for date in dates}
+    for pair in pairs:
+        if absent := set(pair) - days:
+            raise InputError(
+                f"{path} has the pair {'_'.join(pair)}, but no kept pair of the stack has"
+                f" {min(absent)}, so it would close no loop. Remove the pair, or correct the date."
+            )
+    return pairs
+
+
+def _not_yet_loaded(pairs: Sequence[Pair], loaded: Collection[Pair]) -> list[Pair]:
+    if there := ["_".join(pair) for pair in pairs if pair in loaded]:
+        log.warning("Not ordering what the stack has already: %s.", ", ".join(there))
+    return [pair for pair in pairs if pair not in loaded]
+
+
+def _write_order(folder: Path, files: Mapping[str, str]) -> None:
+    """An earlier order may have been submitted or edited, so only the same one may be there."""
+    contents = {name: text.encode(errors="surrogateescape") for name, text in files.items()}
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        if all(
+            (folder / name).is_file() and (folder / name).read_bytes() == content
+            for name, content in contents.items()
+        ):
+            return
+        raise InputError(f"{folder} holds other files. Give -o a new folder for this order.")
+    partial = folder.with_name(f".{folder.name}.{os.getpid()}.partial")
+    try:
+        with writing(folder):
+            for name, content in contents.items():
+                (partial / name).parent.mkdir(parents=True, exist_ok=True)
+                (partial / name).write_bytes(content)
+            if folder.exists():  # it may be someone's current folder
+                for path in list(partial.iterdir()):
+                    shutil.move(path, folder)
+            else:
+                partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Matching the pairs of another stack to ours."""
+"""A project's pairs: less those that the user excludes, and with those of other stacks."""
 
 from __future__ import annotations
 
@@ -7,12 +7,42 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.arrays import Bools
 from ..core.exclusions import Exclusions
 from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5
-from ..io.stack import Stack, open_stack
+from ..io.pair_list import read_exclusions
+from ..io.stack import Stack, loaded_pairs, open_stack
+from ..options.declarations import Options
 from .source import Companion
+
+
+def apply_exclusions(loaded: Stack, options: Options) -> tuple[Stack, Exclusions]:
+    """The stack without the excluded pairs. A name that fits nothing is taken for a slip."""
+    excluded = read_exclusions([str(item) for item in options.exclude or ()])
+    if not excluded.items:
+        return loaded, excluded
+    pairs = loaded_pairs(loaded.path)
+    if options.long_pairs:
+        long = open_stack(Path(options.long_pairs), wrapped_is_enough=True)
+        pairs = np.vstack([pairs, loaded_pairs(long.path)])
+    unmatched = excluded.unmatched(pairs)
+    if options.slc_dir:  # which may form any pair of the dates
+        dates = frozenset(date for item in unmatched for date in item.split("_"))
+        unmatched = Exclusions(dates).unmatched(pairs)
+    if unmatched:
+        raise InputError(
+            f"--exclude names {unmatched[0]}, which {loaded.path} does not have. Correct it, or"
+            " leave it out."
+        )
+    return open_stack(loaded.path, without=excluded), excluded
+
+
+def excluded_but_kept(loaded: Stack, stack: Stack) -> list[str]:
+    """The pairs that MintPy inverts, though they are excluded."""
+    kept = loaded.network.select(loaded.network.kept).names
+    return sorted(set(kept) - set(stack.network.names))
 
 
 def second_stack(path: Path, stack: Stack) -> Companion:
@@ -56,3 +86,16 @@ def with_long_pairs(
         kept=np.append(network.kept, np.zeros(len(pairs), bool)),
     )
     return joined, Companion(other, pairs, len(network) + np.arange(len(pairs)))
+
+
+def bandwidth_pairs(stack: Stack, bw: int) -> Bools:
+    """All loaded pairs up to con-bw, as modify_network.py --max-conn-num would keep."""
+    level = stack.network.level
+    if not (level == bw).any():
+        have = np.unique(level)
+        nearest = have[have < bw].max(initial=have.min())
+        raise InputError(
+            f"bw = {bw} needs con-{bw} pairs, but {stack.path} has none. Use --bw"
+            f" {nearest}, or form and load those pairs."
+        )
+    return level <= bw
