@@ -139,10 +139,10 @@ def verdict(folder: StrPath) -> dict[str, Any]:
     corrected, original or undecided, and `confirmed` says whether a check supports the corrected
     velocity. `next_command` is for a shell, and None if no step is left.
     """
-    from .steps.outcome import Outcome
+    from .steps.results import Results
     from .steps.verdict import verdict_of
 
-    return verdict_of(Outcome(parsers.path(folder)))
+    return verdict_of(Results(parsers.path(folder)))
 
 
 def report(folder: StrPath, options: Options | None = None) -> Path:

@@ -30,14 +30,14 @@ def triplets(network: Network, among: Bools) -> sparse.csr_array:
     chosen = np.flatnonzero(among)
     index[network.first[chosen], network.second[chosen]] = chosen
     found = [np.empty((0, 3), int)]
-    room = MAX_TRIPLETS_PER_DATE * network.num_dates
+    wanted = MAX_TRIPLETS_PER_DATE * network.num_dates
     for pair in chosen[np.argsort(network.level[chosen], kind="stable")]:
         legs = np.column_stack(
             [index[network.first[pair]], index[:, network.second[pair]], np.full(len(index), pair)]
         )
         found.append(legs[(legs >= 0).all(1)])
-        room -= len(found[-1])
-        if room <= 0:
+        wanted -= len(found[-1])
+        if wanted <= 0:
             break
     legs = np.concatenate(found)
     signs = np.tile(np.array([1, 1, -1], np.float32), len(legs))

@@ -18,7 +18,7 @@ SIGMAS, MAX_SCATTER = 3.0, 1.0
 EDGE_PIXELS = 10
 
 
-class Step(NamedTuple):
+class EdgeRate(NamedTuple):
     """By how much a pixel and its neighbour part, in radians per year."""
 
     rate: float
@@ -37,7 +37,7 @@ def chain(network: Network) -> Ints:
     return np.array(chosen)
 
 
-def steepest(phase: Floats, days: Floats) -> list[Step]:
+def steepest(phase: Floats, days: Floats) -> list[EdgeRate]:
     """The largest steps in the phase (pair, y, x) of a `chain`, whose pairs last so many `days`.
 
     Differences between neighbours are wrapped, so the unwrapper's choices do not enter.
@@ -56,4 +56,4 @@ def steepest(phase: Floats, days: Floats) -> list[Step]:
         steady = (scatter < MAX_SCATTER) & (count > max(len(days) / 2, 2))
         np.maximum(inner, sure * steady, out=inner)
     largest = np.argsort(rates, axis=None)[-EDGE_PIXELS:]
-    return [Step(float(rates.flat[k]), *divmod(int(k), phase.shape[-1])) for k in largest]
+    return [EdgeRate(float(rates.flat[k]), *divmod(int(k), phase.shape[-1])) for k in largest]

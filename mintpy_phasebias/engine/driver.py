@@ -37,7 +37,7 @@ MIN_BLOCK_PIXELS = 256
 
 
 @dataclass(frozen=True)
-class Plan:
+class BlockPlan:
     shape: Shape
     boxes: list[Box]
     workers: int
@@ -59,17 +59,19 @@ def affordable_workers(options: Options, block_bytes: int) -> int:
 
 def plan_blocks(
     options: Options, shape: Shape, pixel_bytes: int, chunk: Shape = (1, 1), margin: int = 0
-) -> Plan:
+) -> BlockPlan:
     workers = affordable_workers(options, 4 * MIN_BLOCK_PIXELS * pixel_bytes)
     budget = cluster.real_ram(options) * 2**30
     sharing = workers if cluster.on_this_machine(options) else 1
     # A budget below the fixed costs cannot be met; blocks then still shrink with it.
-    room = max((budget - PROCESS_BYTES) / sharing - _worker_bytes(options), budget / sharing / 8)
-    pixels = int(min(room, MAX_BLOCK_BYTES) / pixel_bytes)
+    block_bytes = max(
+        (budget - PROCESS_BYTES) / sharing - _worker_bytes(options), budget / sharing / 8
+    )
+    pixels = int(min(block_bytes, MAX_BLOCK_BYTES) / pixel_bytes)
     if workers > 1:  # enough blocks to keep every worker busy to the end
         share = math.isqrt(math.prod(shape) // (2 * workers)) + 2 * margin + 1
         pixels = min(pixels, max(share**2, 16 * MB // pixel_bytes))
-    return Plan(shape, split(shape, max(pixels, MIN_BLOCK_PIXELS), chunk, margin), workers)
+    return BlockPlan(shape, split(shape, max(pixels, MIN_BLOCK_PIXELS), chunk, margin), workers)
 
 
 def _worker_bytes(options: Options) -> int:
@@ -131,22 +133,22 @@ def _on_dask(
     shipped = scratch / f"task-{time.time_ns()}.pickle"
     shipped.write_bytes(pickle.dumps(task))
     waiting = iter(todo)
-    with cluster.dask_workers(options, workers) as team:
+    with cluster.dask_workers(options, workers) as pool:
         running: dict[Any, int] = {}
-        completed = as_completed(loop=team.client.loop)
+        completed = as_completed(loop=pool.client.loop)
 
         def fetch() -> tuple[Any, R]:
             future = next(completed)
             return future, future.result()
 
         for left in range(len(todo), 0, -1):
-            slots = max(workers, team.threads) + 1
+            slots = max(workers, pool.threads) + 1
             for index in islice(waiting, max(slots - len(running), 0)):
-                future = team.client.submit(_run_shipped, shipped, items[index], pure=False)
+                future = pool.client.submit(_run_shipped, shipped, items[index], pure=False)
                 running[future] = index
                 completed.add(future)
             try:
-                future, result = team.wait_for(fetch, left)
+                future, result = pool.wait_for(fetch, left)
             except KilledWorker:
                 raise InputError(
                     "Dask workers keep dying on one block, most likely for lack of"

@@ -14,7 +14,7 @@ from .folder import replacing, set_aside
 
 
 @dataclass(frozen=True)
-class Final:
+class FinalVelocity:
     """`series` is what the velocity was fitted to, as a path from the output folder.
 
     `steps` says in words what was done after the bias was removed, and `warnings` what could not
@@ -36,10 +36,10 @@ def has_velocity(folder: Path) -> bool:
     return series is not None and series == velocity
 
 
-def read_final(folder: Path) -> Final:
+def read_final(folder: Path) -> FinalVelocity:
     """The defaults stand for a straight line through timeseriesBiasCorrected.h5."""
     text = provenance.read_record(folder / names.CORRECTED_VELOCITY).get(provenance.FINAL)
-    final = Final(**json.loads(text)) if text and has_velocity(folder) else Final()
+    final = FinalVelocity(**json.loads(text)) if text and has_velocity(folder) else FinalVelocity()
     # The series may have been deleted to save space.
     return (
         final
@@ -48,7 +48,7 @@ def read_final(folder: Path) -> Final:
     )
 
 
-def write_final(folder: Path, velocity: Path, final: Final) -> None:
+def write_final(folder: Path, velocity: Path, final: FinalVelocity) -> None:
     """Make MintPy's `velocity` the folder's corrected one."""
     target = folder / names.CORRECTED_VELOCITY
     if target.exists() and not provenance.read_record(target):

@@ -24,7 +24,7 @@ from .text import content_lines, read_text
 
 
 @dataclass(frozen=True)
-class Source:
+class FileLayout:
     """`file` matches a station's file, and `row` the start of one of its solutions."""
 
     file: str
@@ -34,12 +34,14 @@ class Source:
 
 
 SOURCES = {
-    "UNR": Source(
+    "UNR": FileLayout(
         r"(?P<site>\w+)(?P<frame>\.\w+)?\.tenv3(\.txt)?", r"\S+ \d\d[A-Za-z]{3}\d\d ", 20
     ),
-    "ESESES": Source(r"(?P<site>\w+)CleanTrend\.neu(\.Z)?", r"\d{4}\.\d+ \d{4} ", 9),
-    "SIDESHOW": Source(r"(?P<site>\w+)\.series", r"\d{4}\.\d+ ", 17, "table2.html"),
-    "GENERIC": Source(r"(?P<site>\w{4})\.txt", r"\d{4}-?\d\d-?\d\d\b|\d{8}T", 7, "GenericList.txt"),
+    "ESESES": FileLayout(r"(?P<site>\w+)CleanTrend\.neu(\.Z)?", r"\d{4}\.\d+ \d{4} ", 9),
+    "SIDESHOW": FileLayout(r"(?P<site>\w+)\.series", r"\d{4}\.\d+ ", 17, "table2.html"),
+    "GENERIC": FileLayout(
+        r"(?P<site>\w{4})\.txt", r"\d{4}-?\d\d-?\d\d\b|\d{8}T", 7, "GenericList.txt"
+    ),
 }
 # Lines above the first solution that may be titles and column names.
 MAX_HEADER = 5

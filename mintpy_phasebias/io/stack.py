@@ -66,8 +66,8 @@ class Stack:
     further: tuple[tuple[Ints, Stack], ...] = ()
 
     @property
-    def frames(self) -> list[tuple[Ints, Stack]]:
-        """The first and all further copies, each on its own, with the positions of its pairs."""
+    def each_copy(self) -> list[tuple[Ints, Stack]]:
+        """The first and each further copy of the pairs as a stack, with their positions."""
         return [(np.arange(len(self.network)), replace(self, further=())), *self.further]
 
     @property
@@ -109,7 +109,7 @@ class Stack:
     def read(self, name: str, box: Box, pairs: Ints | None = None) -> Array:
         """A cube's values as they are, (pair, y, x)."""
         values = self._first_copy(name, box, pairs)
-        return self._filled(values, pairs, lambda frame, some: frame.read(name, box, some))
+        return self._filled(values, pairs, lambda copy, some: copy.read(name, box, some))
 
     def phase(self, name: str, box: Box, pairs: Ints | None = None) -> Floats:
         """Radians from the earlier date to the later, and NaN for every kind of no-data."""
@@ -122,7 +122,7 @@ class Stack:
                 blank |= part == np.float32(no_data)
             np.copyto(part, np.nan, where=blank)
         phase[self.flipped if pairs is None else self.flipped[pairs]] *= -1
-        return self._filled(phase, pairs, lambda frame, some: frame.phase(name, box, some))
+        return self._filled(phase, pairs, lambda copy, some: copy.phase(name, box, some))
 
     def coherence(self, box: Box, pairs: Ints | None = None) -> Floats:
         """Within [0, 1], and 0 for no-data."""
@@ -143,11 +143,11 @@ class Stack:
         self, values: Array, pairs: Ints | None, read: Callable[[Stack, Ints], Array]
     ) -> Array:
         wanted = np.arange(len(self.network)) if pairs is None else pairs
-        for positions, frame in self.further:
+        for positions, copy in self.further:
             _, ours, theirs = np.intersect1d(wanted, positions, return_indices=True)
             if len(ours):
                 have = values[ours]
-                values[ours] = np.where((have == 0) | (have != have), read(frame, theirs), have)
+                values[ours] = np.where((have == 0) | (have != have), read(copy, theirs), have)
         return values
 
 

@@ -189,13 +189,13 @@ def _create(path: Path, output: Output, shape: Shape) -> None:
             size,
             tuple(math.ceil(n / math.ceil(n / most)) for n, most in zip(size, limits, strict=True)),
         )
-    # HDF5 does not recover from a failed write, so the room is claimed and released beforehand.
-    room = 2**18 + sum(
+    # HDF5 does not recover from a failed write, so the space is claimed and released beforehand.
+    needed = 2**18 + sum(
         np.dtype(output.layers[name].dtype).itemsize
         * math.prod(math.ceil(n / c) * c for n, c in zip(*layout, strict=True))
         for name, layout in layouts.items()
     )
-    _reserve(path, room + sum(values.nbytes for values in output.fixed.values()))
+    _reserve(path, needed + sum(values.nbytes for values in output.fixed.values()))
     with h5py.File(path, "w") as file:
         file.attrs.update(output.attrs | {"LENGTH": str(shape[0]), "WIDTH": str(shape[1])})
         for name, values in output.fixed.items():

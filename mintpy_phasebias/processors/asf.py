@@ -9,7 +9,7 @@ from typing import Any
 
 from ..io.provenance import digest
 from ..io.shell import shell
-from .base import Order, Pair, Request, step
+from .base import Order, Pair, Request, instruction
 from .scripts import script
 
 Job = dict[str, Any]
@@ -32,7 +32,7 @@ def order_of(
             "submit.py": script("submit.py", PRODUCTS=str(products), FOLDER_FOR_EACH=not flat),
         },
         [
-            step(
+            instruction(
                 f"Submit the {len(jobs)} {jobs[0]['job_type']} job(s), for {credits} credit(s)."
                 f" The script needs hyp3_sdk, and downloads the products to {products}.",
                 shell("python", request.folder / "submit.py"),

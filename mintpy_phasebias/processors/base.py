@@ -64,7 +64,7 @@ class Order:
     credits: int | None = None
 
 
-def step(text: str, *lines: str) -> str:
+def instruction(text: str, *lines: str) -> str:
     """A sentence, and below it what to type."""
     return "\n".join([text, *(f"  {line}" for line in lines)])
 

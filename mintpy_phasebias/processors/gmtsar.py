@@ -13,7 +13,7 @@ from mintpy.utils.ptime import yyyyddd2yyyymmdd
 from ..errors import InputError
 from ..io.shell import shell
 from ..io.text import read_text
-from .base import Order, Request, step
+from .base import Order, Request, instruction
 
 log = logging.getLogger(__name__)
 TOPS_IMAGE = re.compile(r"S1_?(\d{8})_ALL_(F[123])")
@@ -44,7 +44,7 @@ def prepare(request: Request) -> Order:
     return Order(
         files,
         [
-            step(f"Form the pairs in {where}, with your config file{satellite}:", *commands),
+            instruction(f"Form the pairs in {where}, with your config file{satellite}:", *commands),
             "Merge, unwrap and geocode them as you did the others, and put them beside those.",
         ],
     )

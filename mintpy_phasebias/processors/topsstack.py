@@ -10,7 +10,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.shell import shell
 from ..io.text import read_text
-from .base import Order, Pair, Request, step
+from .base import Order, Pair, Request, instruction
 
 log = logging.getLogger(__name__)
 # The config and the run file of each stage, in their order.
@@ -26,7 +26,7 @@ WRAPPER = "SentinelWrapper.py"
 
 
 @dataclass(frozen=True)
-class Model:
+class PairConfigs:
     """The configs of `pair`, whose paths start with `written_in`, for a stack now in `work_dir`."""
 
     pair: Pair
@@ -43,12 +43,12 @@ class Model:
         dates = dict(zip(self.pair, pair, strict=True))
 
         def rewritten(line: re.Match[str]) -> str:
-            start, key, below = line.groups()
+            start, key, relative = line.groups()
             if stage == GENERATE and key in ("reference", "secondary"):
                 return start + self.image(pair[key == "secondary"])
             # The work folder's own name may hold dates too.
-            below = re.sub("|".join(dates), lambda date: dates[date[0]], below)
-            return f"{start}{self.work_dir}/{below}"
+            relative = re.sub("|".join(dates), lambda date: dates[date[0]], relative)
+            return f"{start}{self.work_dir}/{relative}"
 
         path_line = rf"(?m)^((\w+) *: *){re.escape(self.written_in)}/(.*)$"
         return re.sub(path_line, rewritten, self.configs[stage])
@@ -75,7 +75,7 @@ def prepare(request: Request) -> Order:
     return Order(
         files,
         [
-            step(
+            instruction(
                 "In topsStack's environment, run these one after the other. They add the pairs to"
                 f" {model.work_dir}/merged/interferograms.",
                 *(shell("bash", request.folder / run) for run in runs),
@@ -96,7 +96,7 @@ def _value(config: str, key: str) -> str:
     return line[1] if line else ""
 
 
-def _model(source: Path, request: Request) -> Model:
+def _model(source: Path, request: Request) -> PairConfigs:
     folder = source / "configs"
     found = [
         (match[1], match[2])
@@ -112,8 +112,10 @@ def _model(source: Path, request: Request) -> Model:
     pair = max(found, key=lambda pair: (pair in request.loaded, pair))
     name = "_".join(pair)
     configs = {stage: read_text(folder / f"{stage}_{name}") for stage in STAGES}
-    written_in, below, _ = _value(configs[GENERATE], "interferogram").rpartition("/interferograms/")
-    if not (below and _value(configs[GENERATE], "secondary")):
+    written_in, separator, _ = _value(configs[GENERATE], "interferogram").rpartition(
+        "/interferograms/"
+    )
+    if not (separator and _value(configs[GENERATE], "secondary")):
         raise InputError(
             f"{folder / f'{GENERATE}_{name}'} lacks the interferogram or secondary line that"
             " stackSentinel.py writes. Restore it, or remove it to use another pair's."
@@ -128,7 +130,7 @@ def _model(source: Path, request: Request) -> Model:
     if (source / "reference").is_dir() and Path(written_in).resolve() != source.resolve():
         log.warning("The stack was made in %s; the new configs name %s.", written_in, source)
         work_dir = str(source)
-    return Model(pair, configs, written_in, work_dir, _reference_date(source))
+    return PairConfigs(pair, configs, written_in, work_dir, _reference_date(source))
 
 
 def _reference_date(source: Path) -> str:

@@ -25,7 +25,8 @@ from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_fol
 from ..options.declarations import Options, StrPath
 from ..rasters.maps import Series
 from .decay import read_decay
-from .land import Footprint, open_land
+from .inversion_search import find_inversion
+from .land import DataMask, open_land
 from .messages import Messages
 from .pairs import (
     apply_exclusions,
@@ -35,7 +36,6 @@ from .pairs import (
     with_long_pairs,
 )
 from .phase import open_phase
-from .proof import prove
 from .reference import no_reference, reference_attributes, require_data_at_reference
 from .series import find_series, mintpys_mask, read_recipe, require_without, uses_repair
 from .source import Source
@@ -47,7 +47,7 @@ class Project:
 
     `stack` is the `loaded` one less the `excluded` pairs, and `kept` marks those to invert.
     `series` is None until there is one to correct, which we then invert into `series_name`.
-    `later_series` names one that has had some of MintPy's later corrections, and `footprint` is
+    `later_series` names one that has had some of MintPy's later corrections, and `data_mask` is
     where it has data. `reference_attrs` name the pixel that the inversion subtracts from each pair.
     `nl` is the level taken as free of bias, and 0 without loops. `decay` is the user's.
     """
@@ -61,7 +61,7 @@ class Project:
     series: Series | None
     series_name: str
     later_series: str | None
-    footprint: Footprint | None
+    data_mask: DataMask | None
     reference_attrs: hdf5.Attrs
     water_mask: StrPath | None
     decay: Curve | None
@@ -171,15 +171,15 @@ def open_project(
         name = "timeseriesExcluded.h5"
     elif found and repaired:
         name = "timeseriesRepaired.h5"
-    series, proof = found if name == SERIES or options.timeseries else None, None
+    series, inversion = found if name == SERIES or options.timeseries else None, None
     if series:
         require_without(series, stack, excluded_but_kept(loaded, stack))
-        proof = prove(series, stack, kept, messages, named=bool(options.timeseries))
+        inversion = find_inversion(series, stack, kept, messages, named=bool(options.timeseries))
     elif found:
         with suppress(InputError):  # this series only lends its options
-            proof = prove(found, loaded, loaded.network.kept, messages, named=False)
+            inversion = find_inversion(found, loaded, loaded.network.kept, messages, named=False)
 
-    recipe = recipe or (proof.recipe if proof else recorded)
+    recipe = recipe or (inversion.recipe if inversion else recorded)
     if repaired:
         recipe = replace(recipe, dataset=recorded.dataset + REPAIRED_SUFFIX)
         instead = (
@@ -190,11 +190,11 @@ def open_project(
     _describe(stack, kept, recipe, messages)
 
     reference_attrs = reference_attributes(stack.attrs)
-    if proof and (series or stack.reference is None):
-        reference_attrs = proof.reference
+    if inversion and (series or stack.reference is None):
+        reference_attrs = inversion.reference
     pixel = hdf5.pixel_inside(reference_attrs, stack.shape)
-    water_mask = options.water_mask or (None if proof else mintpys_mask(stack, water))
-    footprint = proof.footprint if proof else None
+    water_mask = options.water_mask or (None if inversion else mintpys_mask(stack, water))
+    data_mask = inversion.data_mask if inversion else None
     moved_to = found.reference if found else None
     reader = open_phase(stack, recipe.dataset, pixel)
     source = Source(
@@ -203,7 +203,7 @@ def open_project(
         recipe,
         reader,
         reader.subtracted(),
-        open_land(stack, water_mask, footprint, [pixel, moved_to]),
+        open_land(stack, water_mask, data_mask, [pixel, moved_to]),
         other_looks=second_stack(Path(options.second_stack), stack)
         if options.second_stack
         else None,
@@ -217,8 +217,8 @@ def open_project(
         source,
         series,
         name,
-        found.path.name if found and proof and proof.later else None,
-        footprint,
+        found.path.name if found and inversion and inversion.later else None,
+        data_mask,
         reference_attrs,
         water_mask,
         read_decay(options.decay, stack.network) if options.decay else None,

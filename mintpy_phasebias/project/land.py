@@ -19,13 +19,13 @@ STRIP_PIXELS = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Footprint:
+class DataMask:
     """Where a series has data, as one bit per pixel. MintPy does not record its water mask."""
 
     bits: Array
 
     @classmethod
-    def of(cls, series: Series, references: Sequence[Pixel]) -> Footprint:
+    def of(cls, series: Series, references: Sequence[Pixel]) -> DataMask:
         """`references` are the pixels that the series may ever have been referenced to.
 
         A skipped pixel is zero; once the series has moved, it equals the old reference instead.
@@ -61,7 +61,7 @@ class Footprint:
 class Land:
     """Pixels that all `masks` keep. The `references` always count, as they do in MintPy."""
 
-    masks: tuple[Raster | Footprint, ...]
+    masks: tuple[Raster | DataMask, ...]
     references: tuple[Pixel, ...]
 
     def read(self, box: Box) -> Bools:
@@ -77,10 +77,10 @@ class Land:
 def open_land(
     stack: Stack,
     water_mask: StrPath | None,
-    footprint: Footprint | None,
+    data_mask: DataMask | None,
     references: Sequence[Pixel | None],
 ) -> Land:
-    masks: list[Raster | Footprint] = [footprint] if footprint else []
+    masks: list[Raster | DataMask] = [data_mask] if data_mask else []
     if water_mask:
         masks.append(open_map(Path(water_mask), ("waterMask", "mask"), stack.shape, stack.attrs))
     return Land(tuple(masks), tuple(pixel for pixel in references if pixel))

@@ -11,7 +11,7 @@ from ..core.boxes import Pixel, split
 from ..core.mintpy_inversion import Recipe
 from ..core.network import Network
 from ..io.stack import Stack, read_layers
-from .trial import Trial
+from .trial import TrialInversion
 
 # So many pairs tell one pixel from all others, and the scene is searched in only these.
 TELLING_PAIRS, STRIP_PIXELS = 12, 2**19
@@ -21,7 +21,7 @@ MAX_DISTANCE = 0.05
 RIDGE = 1e-10
 
 
-def lost_reference(trial: Trial, stack: Stack, recipe: Recipe) -> Pixel | None:
+def lost_reference(trial: TrialInversion, stack: Stack, recipe: Recipe) -> Pixel | None:
     """The pixel whose pairs, less its series, are what the inversion must have subtracted."""
     network, series = trial.network, trial.series
     if series.dates != network.dates:

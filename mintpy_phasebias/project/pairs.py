@@ -15,7 +15,7 @@ from ..io import hdf5
 from ..io.pair_list import read_exclusions
 from ..io.stack import Stack, loaded_pairs, open_stack
 from ..options.declarations import Options
-from .source import Companion
+from .source import OtherStack
 
 
 def apply_exclusions(loaded: Stack, options: Options) -> tuple[Stack, Exclusions]:
@@ -45,7 +45,7 @@ def excluded_but_kept(loaded: Stack, stack: Stack) -> list[str]:
     return sorted(set(kept) - set(stack.network.names))
 
 
-def second_stack(path: Path, stack: Stack) -> Companion:
+def second_stack(path: Path, stack: Stack) -> OtherStack:
     other = open_stack(path, wrapped_is_enough=True)
     _, positions, pairs = np.intersect1d(
         stack.network.names, other.network.names, return_indices=True
@@ -54,12 +54,12 @@ def second_stack(path: Path, stack: Stack) -> Companion:
         raise InputError(
             f"{other.path} shares no pair with {stack.path}. Give the same pairs at other looks."
         )
-    return Companion(other, pairs, positions)
+    return OtherStack(other, pairs, positions)
 
 
 def with_long_pairs(
     network: Network, path: Path, stack: Stack, excluded: Exclusions
-) -> tuple[Network, Companion]:
+) -> tuple[Network, OtherStack]:
     other = open_stack(path, wrapped_is_enough=True)
     hdf5.require_shape(path, other.shape, stack.shape)
     position = {date[:8]: index for index, date in enumerate(network.dates)}
@@ -85,7 +85,7 @@ def with_long_pairs(
         second=np.append(network.second, second[pairs]),
         kept=np.append(network.kept, np.zeros(len(pairs), bool)),
     )
-    return joined, Companion(other, pairs, len(network) + np.arange(len(pairs)))
+    return joined, OtherStack(other, pairs, len(network) + np.arange(len(pairs)))
 
 
 def bandwidth_pairs(stack: Stack, bw: int) -> Bools:

@@ -21,7 +21,7 @@ SAME_PHASE = 0.1
 class PhaseReader:
     """Reads a dataset with one constant per pair, over all pixels and all copies of the pair.
 
-    `shifts` are added to each of the stack's frames. `at_reference` (pair,) is the phase at
+    `shifts` are added to each of the stack's copies. `at_reference` (pair,) is the phase at
     `reference`, which no mask hides.
     """
 
@@ -35,12 +35,12 @@ class PhaseReader:
     def read(self, box: Box, *, in_components: bool = False) -> Floats:
         """Radians (pair, y, x), and NaN for no-data."""
         phase = np.zeros(0, np.float32)
-        for (positions, frame), shift in zip(self.stack.frames, self.shifts, strict=True):
-            values = frame.phase(self.dataset, box)
+        for (positions, copy), shift in zip(self.stack.each_copy, self.shifts, strict=True):
+            values = copy.phase(self.dataset, box)
             if self.hides_holes:
-                values[np.isnan(frame.phase(RAW, box))] = np.nan
+                values[np.isnan(copy.phase(RAW, box))] = np.nan
             if in_components:
-                components = frame.read("connectComponent", box)
+                components = copy.read("connectComponent", box)
                 values[(components == 0) | (components != components)] = np.nan
             if shift.any():
                 values += shift[:, None, None]
@@ -63,22 +63,22 @@ class PhaseReader:
 
 
 def open_phase(stack: Stack, dataset: str, reference: Pixel | None) -> PhaseReader:
-    frames = stack.frames
-    reader = PhaseReader(stack, dataset, tuple(np.zeros(len(at), np.float32) for at, _ in frames))
+    copies = stack.each_copy
+    reader = PhaseReader(stack, dataset, tuple(np.zeros(len(at), np.float32) for at, _ in copies))
     if reference is None:
         return reader
-    restored = _lost_constants(frames[0][1], dataset, reference)
-    own = [_at_reference(frame, dataset, reference) for _, frame in frames]
+    restored = _lost_constants(copies[0][1], dataset, reference)
+    own = [_at_reference(copy, dataset, reference) for _, copy in copies]
     # MintPy references each copy on its own, so all are brought to one value at the reference.
     common = own[0].copy()
-    for (positions, _), values in zip(frames[1:], own[1:], strict=True):
+    for (positions, _), values in zip(copies[1:], own[1:], strict=True):
         common[positions] = np.where(np.isnan(common[positions]), values, common[positions])
     shift = np.zeros(len(common), np.float32) if restored is None else restored
     return replace(
         reader,
         shifts=tuple(
             zero_filled(common[positions]) - zero_filled(values) + shift[positions]
-            for (positions, _), values in zip(frames, own, strict=True)
+            for (positions, _), values in zip(copies, own, strict=True)
         ),
         # That correction also references the zeros that mark no-data.
         hides_holes=restored is not None and "phaseClosure" in dataset,
@@ -87,15 +87,15 @@ def open_phase(stack: Stack, dataset: str, reference: Pixel | None) -> PhaseRead
     )
 
 
-def _lost_constants(frame: Stack, dataset: str, reference: Pixel) -> Floats | None:
+def _lost_constants(copy: Stack, dataset: str, reference: Pixel) -> Floats | None:
     """What an unwrapping correction subtracted from each pair; None for another kind of dataset.
 
     Bridging references only the kept pairs, after which they no longer close loops with the others.
     """
-    if dataset == RAW or RAW not in frame.cubes:
+    if dataset == RAW or RAW not in copy.cubes:
         return None
-    box = Box.pixel(*reference).grown(REACH, frame.shape)
-    difference = flat(frame.phase(RAW, box) - frame.phase(dataset, box)).T
+    box = Box.pixel(*reference).grown(REACH, copy.shape)
+    difference = flat(copy.phase(RAW, box) - copy.phase(dataset, box)).T
     # One of the values themselves: a mean of two could fall between their cycles.
     middle = np.maximum((~np.isnan(difference)).sum(0) - 1, 0) // 2
     constants = zero_filled(np.take_along_axis(np.sort(difference, 0), middle[None], 0)[0])
@@ -103,22 +103,22 @@ def _lost_constants(frame: Stack, dataset: str, reference: Pixel) -> Floats | No
     if not derived:
         return None
     # remove_ramp.py tilts the pair about the reference, so only there is the constant exact.
-    exact = _at_reference(frame, RAW, reference) - _at_reference(frame, dataset, reference)
+    exact = _at_reference(copy, RAW, reference) - _at_reference(copy, dataset, reference)
     return np.where(np.abs(exact - constants) < np.pi, exact, constants)
 
 
-def _at_reference(frame: Stack, dataset: str, reference: Pixel) -> Floats:
+def _at_reference(copy: Stack, dataset: str, reference: Pixel) -> Floats:
     """The phase (pair,). A zero there is a value if the pair was referenced to this pixel."""
     box = Box.pixel(*reference)
-    phase = frame.phase(dataset, box)[:, 0, 0]
-    zero = frame.read(dataset, box)[:, 0, 0] == 0
+    phase = copy.phase(dataset, box)[:, 0, 0]
+    zero = copy.read(dataset, box)[:, 0, 0] == 0
     if not zero.any():
         return phase
-    raw = frame.read(RAW if RAW in frame.cubes else dataset, box)[:, 0, 0]
+    raw = copy.read(RAW if RAW in copy.cubes else dataset, box)[:, 0, 0]
     has_data = raw != 0
     if not raw.any():  # as reference_point.py --write-data leaves it, or else water
-        if "coherence" in frame.cubes:
-            has_data = frame.coherence(box)[:, 0, 0] > 0
+        if "coherence" in copy.cubes:
+            has_data = copy.coherence(box)[:, 0, 0] > 0
         else:
-            has_data = np.isfinite(flat(frame.phase(dataset, box.grown(1, frame.shape)))).any(1)
+            has_data = np.isfinite(flat(copy.phase(dataset, box.grown(1, copy.shape)))).any(1)
     return np.where(zero & has_data, np.float32(0), phase)

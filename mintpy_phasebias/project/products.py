@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.boxes import Box
-from ..engine.driver import Plan, plan_blocks, run_blocks
+from ..engine.driver import BlockPlan, plan_blocks, run_blocks
 from ..io.folder import writing
 from ..io.staging import Key, Output, Staging
 from ..options.declarations import Options
@@ -86,7 +86,7 @@ def staged_blocks(
     folder: Path,
     outputs: Sequence[Output],
     task: Callable[[Box], Values],
-    plan: Plan,
+    plan: BlockPlan,
     options: Options,
     *inputs: object,
 ) -> Iterator[Staging]:

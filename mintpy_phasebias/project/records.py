@@ -49,7 +49,7 @@ def step_record(project: Project, step: str, resolved: dict[str, Any], *inputs: 
         hdf5.stamp(long_pairs.stack.path if long_pairs else None),
         hdf5.stamp(project.options.second_stack),
     ]
-    pixels = project.reference, project.footprint and project.footprint.checksum
+    pixels = project.reference, project.data_mask and project.data_mask.checksum
     data = provenance.digest(
         inversion_digest(project), stamps, pixels, sorted(project.excluded.items)
     )

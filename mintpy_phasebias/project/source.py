@@ -38,7 +38,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Companion:
+class OtherStack:
     """Another stack: its `pairs` stand for the pairs at `positions` of our network."""
 
     stack: Stack
@@ -66,8 +66,8 @@ class Source:
     reader: PhaseReader
     reference_phase: Floats
     land: Land
-    long_pairs: Companion | None = None
-    other_looks: Companion | None = None
+    long_pairs: OtherStack | None = None
+    other_looks: OtherStack | None = None
     offsets: Floats | None = None
     closures: tuple[Path, Ints] | None = None
     guide: Estimator | None = None

@@ -15,7 +15,7 @@ from ..core.network import Network
 from ..core.weights import Weights
 from ..io.stack import ASSUMED_LOOKS, Stack
 from ..rasters.maps import Series
-from .land import Footprint
+from .land import DataMask
 
 PATCHES, PATCH_SIDE, MAX_PROBES = 16, 6, 5000
 SAMPLE_VALUES = 2**21
@@ -31,25 +31,25 @@ class Guess:
     pixel: Pixel
 
 
-class Trial:
+class TrialInversion:
     """Takes the stored values literally, as MintPy does: each copy of a pair is an observation.
 
     `pairs` holds the stack's number for each pair of the `network`, and -1 for a further copy.
     """
 
     def __init__(
-        self, stack: Stack, kept: Bools, series: Series, footprint: Footprint, every_copy: bool
+        self, stack: Stack, kept: Bools, series: Series, data_mask: DataMask, every_copy: bool
     ) -> None:
         self._stack, self.series = stack, series
-        frames = stack.frames if every_copy else stack.frames[:1]
-        self._frames = [(frame, np.flatnonzero(kept[at])) for at, frame in frames if kept[at].any()]
-        pairs = np.concatenate([at[kept[at]] for at, _ in frames])
+        copies = stack.each_copy if every_copy else stack.each_copy[:1]
+        self._copies = [(copy, np.flatnonzero(kept[at])) for at, copy in copies if kept[at].any()]
+        pairs = np.concatenate([at[kept[at]] for at, _ in copies])
         self.network: Network = stack.network.select(pairs)
         self.pairs = np.where(np.arange(len(pairs)) < kept.sum(), pairs, -1)
-        self._flipped = np.concatenate([f.flipped[at] for f, at in self._frames])
+        self._flipped = np.concatenate([f.flipped[at] for f, at in self._copies])
         count = min(PATCHES, max(SAMPLE_VALUES // (len(pairs) * PATCH_SIDE**2), 2))
-        self.boxes = _patches(footprint, stack.shape, count)
-        self._filled = np.concatenate([footprint.read(box).ravel() for box in self.boxes])
+        self.boxes = _patches(data_mask, stack.shape, count)
+        self._filled = np.concatenate([data_mask.read(box).ravel() for box in self.boxes])
         self.theirs = self.radians(series)
         self._cubes: dict[tuple[str, tuple[Box, ...]], Array] = {}
         self._weights: dict[str, Weights] = {}
@@ -123,15 +123,15 @@ class Trial:
     def _read(self, name: str, boxes: tuple[Box, ...]) -> Array:
         if (name, boxes) not in self._cubes:
             self._cubes[name, boxes] = np.block(
-                [[flat(frame.read(name, box, at)) for box in boxes] for frame, at in self._frames]
+                [[flat(copy.read(name, box, at)) for box in boxes] for copy, at in self._copies]
             )
         return self._cubes[name, boxes]
 
 
-def _patches(footprint: Footprint, shape: Shape, count: int) -> list[Box]:
+def _patches(data_mask: DataMask, shape: Shape, count: int) -> list[Box]:
     probes = islice(scattered_patches(shape, PATCH_SIDE), MAX_PROBES)
-    boxes = list(islice((box for box in probes if footprint.read(box).any()), count))
+    boxes = list(islice((box for box in probes if data_mask.read(box).any()), count))
     if not boxes:  # the data are a speck that all probes missed
-        y, byte = np.unravel_index(np.argmax(footprint.bits > 0), footprint.bits.shape)
+        y, byte = np.unravel_index(np.argmax(data_mask.bits > 0), data_mask.bits.shape)
         boxes = [Box.pixel(int(y), min(8 * int(byte) + 4, shape[1] - 1)).grown(4, shape)]
     return boxes

@@ -14,7 +14,7 @@ from ..core.boxes import split
 from ..core.network import Network
 from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
 from ..diagnostics.planner import advise
-from ..diagnostics.steepness import EDGE_PIXELS, Step, chain, steepest
+from ..diagnostics.steepness import EDGE_PIXELS, EdgeRate, chain, steepest
 from ..errors import InputError
 from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
@@ -105,7 +105,7 @@ def _steepest_motion(project: Project) -> dict[str, Any] | None:
         phase = stack.phase(project.recipe.dataset, box, pairs)
         phase[:, ~land.read(box)] = np.nan
         found = steepest(phase, stack.network.span[pairs])
-        steps += [Step(rate, y + box.top, x + box.left) for rate, y, x in found]
+        steps += [EdgeRate(rate, y + box.top, x + box.left) for rate, y, x in found]
     edge = sorted(set(steps))[-EDGE_PIXELS:]
     if edge[0].rate * stack.network.days[-1] <= np.pi * DAYS_PER_YEAR:
         return None

@@ -66,10 +66,10 @@ class Repair(Product):
         cycles = (self._cycles(window, box) - self._cycles_at_reference) * ~np.isnan(phase)
         stored = read_layers(stack.path, self._dataset, box, np.arange(self._layers))
         left = cycles.copy()
-        for positions, frame in stack.frames:  # each value came from the first copy with data
-            here = left[positions] * ~np.isnan(flat(frame.phase(self._dataset, box)))
-            step = (CYCLE * np.where(frame.flipped, -1, 1)).astype(np.float32)
-            flat(stored)[frame.rows] -= step[:, None] * here
+        for positions, copy in stack.each_copy:  # each value came from the first copy with data
+            here = left[positions] * ~np.isnan(flat(copy.phase(self._dataset, box)))
+            step = (CYCLE * np.where(copy.flipped, -1, 1)).astype(np.float32)
+            flat(stored)[copy.rows] -= step[:, None] * here
             left[positions] -= here
         return {
             (SCRATCH, self._dataset + REPAIRED_SUFFIX): stored,

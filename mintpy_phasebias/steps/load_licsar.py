@@ -56,7 +56,7 @@ def load_frame(
     with locked(project):
         earlier, in_the_way = _earlier_load(project, grid, force)
         with replacing(project / STACK) as stack, replacing(project / GEOMETRY) as geometry:
-            _require_room(project, (2 * len(pairs) + len(layers)) * 4 * math.prod(grid.shape))
+            _require_disk_space(project, (2 * len(pairs) + len(layers)) * 4 * math.prod(grid.shape))
             with h5py.File(stack, "w") as file:
                 writer = StackWriter(file, grid.shape)
                 merit = _copy_pairs(frame, box, _network(pairs), bw, writer)
@@ -124,7 +124,7 @@ def _earlier_load(project: Path, grid: Grid, force: bool) -> tuple[hdf5.Attrs, l
     return earlier, in_the_way
 
 
-def _require_room(project: Path, size: int) -> None:
+def _require_disk_space(project: Path, size: int) -> None:
     """HDF5 does not recover from a failed write."""
     if shutil.disk_usage(project / "inputs").free < size:
         log.warning("The project needs %.1f GB; --bbox would load less.", size / 1e9)

@@ -40,7 +40,7 @@ from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.pictures import read_png
 from ..reporting.tables import AGREEMENT, Table, station_table, tables
-from .outcome import Outcome
+from .results import Results
 from .verdict import keep_verdict
 
 # Fewer biased pixels than this are strays, and their decay says nothing of the scene.
@@ -79,9 +79,9 @@ class _Report:
     def __init__(self, folder: Path, options: Options) -> None:
         self.folder, self.options = folder, options
         self.page = Page(f"Phase bias in {folder.name}")
-        self.outcome = outcome = Outcome(folder)
-        self.summary, self.stack, self.final = outcome.summary, outcome.stack, read_final(folder)
-        if not (self.stack or self.outcome.has(names.COMPARISON) or self.outcome.has(names.MASK)):
+        self.results = results = Results(folder)
+        self.summary, self.stack, self.final = results.summary, results.stack, read_final(folder)
+        if not (self.stack or self.results.has(names.COMPARISON) or self.results.has(names.MASK)):
             raise InputError(
                 f"{folder} holds no result of mintpy_phasebias. Run 'phasebias run' first,"
                 " or give the folder that it wrote to."
@@ -94,7 +94,7 @@ class _Report:
         else:
             page.missing(
                 "There is no estimate of the bias yet, and so no verdict.",
-                self.outcome.command("run"),
+                self.results.command("run"),
             )
         self._gnss()
         self._bandwidths()
@@ -113,14 +113,14 @@ class _Report:
 
     def _opening(self, summary: dict[str, Any]) -> None:
         page, warnings = self.page, summary["warnings"] + self.final.warnings
-        page.verdict(keep_verdict(self.outcome), len(warnings))
-        if self.outcome.corrected:
+        page.verdict(keep_verdict(self.results), len(warnings))
+        if self.results.corrected:
             geometry = self.stack and self.stack.with_name("geometryRadar.h5")
             page.explorer(read_explorer(self.folder, geometry, next(iter(self._pixels), None)))
         else:
             page.missing(
                 "The series has not been corrected with this estimate.",
-                self.outcome.command("correct"),
+                self.results.command("correct"),
             )
         page.heading("Findings")
         page.items(prose.findings(summary))
@@ -138,8 +138,8 @@ class _Report:
 
     def _mask(self) -> None:
         self.page.heading("Closure and the mask")
-        if not self.outcome.has(names.TAU, names.MASK):
-            return self.page.missing("There is no mask yet.", self.outcome.command("mask"))
+        if not self.results.has(names.TAU, names.MASK):
+            return self.page.missing("There is no mask yet.", self.results.command("mask"))
         return self.page.figure(
             figures.mask_figure(
                 self._map(names.TAU, "amplitude"),
@@ -152,13 +152,13 @@ class _Report:
         )
 
     def _gnss(self) -> None:
-        page, found = self.page, self.outcome.gnss
+        page, found = self.page, self.results.gnss
         if found is None:
-            if earlier := self.outcome.earlier_stations:
+            if earlier := self.results.earlier_stations:
                 page.heading("GNSS")
                 page.missing(
                     "The comparison with GNSS is of an earlier correction.",
-                    self.outcome.command("compare", "--gnss", earlier),
+                    self.results.command("compare", "--gnss", earlier),
                 )
             return
         page.heading("GNSS")
@@ -171,10 +171,10 @@ class _Report:
             page.table(station_table(found), folded=False)
 
     def _bandwidths(self) -> None:
-        page, result = self.page, self.outcome.comparison
+        page, result = self.page, self.results.comparison
         page.heading("Velocity by bandwidth")
         if result is None:
-            return page.missing(self.outcome.why_no_comparison, self.outcome.command("compare"))
+            return page.missing(self.results.why_no_comparison, self.results.command("compare"))
         if "alone" in result:
             page.paragraph(f"{describe_agreement(result['alone'])} {explain_agreement(result)}")
         found = tables(result)
@@ -212,7 +212,7 @@ class _Report:
             " below. 'Not faded' means"
             f" that the longest pairs still have a bias. {MAP_KEY}",
         )
-        if pixels and self.outcome.corrected:
+        if pixels and self.results.corrected:
             self._series(pixels)
         # Earlier releases wrote no such flags.
         if summary["statistics"].get("lost_cycles", {}).get("pixel"):
@@ -318,6 +318,6 @@ class _Report:
             ", ".join(f"{name} {version}" for name, version in summary["versions"].items()), "note"
         )
         page.heading("Methods, for your paper")
-        text, papers = prose.methods_paragraph(summary, self.outcome.comparison is not None)
+        text, papers = prose.methods_paragraph(summary, self.results.comparison is not None)
         page.paragraph(text)
         page.items(papers)

@@ -18,7 +18,7 @@ from .closure import Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options
 from .estimate.bias import BiasEstimate, bias_record
 from .estimate.summary import write_summary
-from .follow.plan import Plan
+from .follow.plan import LaterStepsPlan
 from .ifgrams import CorrectedStack
 from .invert import ensure_series
 from .mask import Mask, mask_is_current
@@ -55,7 +55,11 @@ def run_steps(
 
     `template` beats the project's own for MintPy's later steps, which the app runs itself.
     """
-    plan = Plan.of(project.stack.path, template) if "correct" in steps and not in_app else None
+    plan = (
+        LaterStepsPlan.of(project.stack.path, template)
+        if "correct" in steps and not in_app
+        else None
+    )
     ifgrams = ["ifgrams"] if project.options.ifgrams and "correct" in steps else []
     in_one_pass = [step for step in steps if step != "correct"]
     with locked(project.folder):

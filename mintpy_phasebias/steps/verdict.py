@@ -20,15 +20,15 @@ from ..io.shell import shell
 from ..io.stack import project_folder
 from ..reporting.prose import findings
 from .estimate.summary import NOTABLE
-from .outcome import Outcome
+from .results import Results
 
 log = logging.getLogger(__name__)
 
 
-def verdict_of(outcome: Outcome) -> dict[str, Any]:
-    if (summary := outcome.summary) is None:
+def verdict_of(results: Results) -> dict[str, Any]:
+    if (summary := results.summary) is None:
         raise InputError(
-            f"{outcome.folder} holds no estimate of the bias. Run 'phasebias run' first, or give"
+            f"{results.folder} holds no estimate of the bias. Run 'phasebias run' first, or give"
             " the folder that it wrote to."
         )
     found, prefix = summary["statistics"], f"{summary['options']['method']}: "
@@ -47,55 +47,55 @@ def verdict_of(outcome: Outcome) -> dict[str, Any]:
         size and Size(**size),
         found.get("counted_share", 1.0),
         summary["held_out"],
-        outcome.gnss,
-        (outcome.comparison or {}).get("alone"),
+        results.gnss,
+        (results.comparison or {}).get("alone"),
         unfaded,
         found["unreliable_share"] > 2 * NOTABLE,
         cautions,
     )
-    commands, last_word = _open_steps(outcome, summary), ""
-    pairs = outcome.folder / names.PAIRS_TO_ADD
-    estimated = (outcome.folder / names.BIAS).stat().st_mtime_ns
+    commands, last_word = _open_steps(results, summary), ""
+    pairs = results.folder / names.PAIRS_TO_ADD
+    estimated = (results.folder / names.BIAS).stat().st_mtime_ns
     if pairs.is_file() and pairs.stat().st_size and pairs.stat().st_mtime_ns > estimated:
         last_word = f"Nothing is left to run until you have formed the pairs in {pairs}."
     elif commands is not None:
-        commands["pairs"] = f"{outcome.command('check')} > {shell(pairs)}"
+        commands["pairs"] = f"{results.command('check')} > {shell(pairs)}"
     return asdict(decide(evidence, commands or {}, last_word))
 
 
-def _open_steps(outcome: Outcome, summary: dict[str, Any]) -> dict[str, str] | None:
+def _open_steps(results: Results, summary: dict[str, Any]) -> dict[str, str] | None:
     """The commands that would work and have not been run; None if the stack is gone."""
-    stack, dataset = outcome.stack, summary["inversion"]["dataset"]
+    stack, dataset = results.stack, summary["inversion"]["dataset"]
     if stack is None or not stack.exists():
         return None
     commands = {}
-    if outcome.stack_changed:
-        commands["run"] = outcome.command("run")
-    if not outcome.corrected:
-        commands["correct"] = outcome.command("correct")
+    if results.stack_changed:
+        commands["run"] = results.command("run")
+    if not results.corrected:
+        commands["correct"] = results.command("correct")
     possible = summary.get("can_run", ())
     if "joint" in possible and summary["options"]["method"] != "joint":
-        commands["joint"] = outcome.command("run", method="joint")
+        commands["joint"] = results.command("run", method="joint")
     if "fix-unwrap" in possible and os.access(stack, os.W_OK):
         with hdf5.reading(stack) as file:
             if not any(name.endswith(names.REPAIRED_SUFFIX) for name in file):
                 commands["fix-unwrap"] = shell("phasebias", "fix-unwrap", stack, "-d", dataset)
     # A comparison replaces the last one, so each command asks for what that had too.
-    stations = _stations(outcome, stack)
+    stations = _stations(results, stack)
     gnss = ["--gnss", stations] if stations else []
-    rows = outcome.comparison["classes"][0]["methods"] if outcome.comparison else ()
+    rows = results.comparison["classes"][0]["methods"] if results.comparison else ()
     if ranked := [row["method"] for row in rows]:
         ranked.insert(0, "--methods")
     else:
-        commands["rank"] = outcome.command("compare", "--methods", *METHODS, *gnss)
-    if stations and not outcome.gnss:
-        commands["gnss"] = outcome.command("compare", *ranked, *gnss)
+        commands["rank"] = results.command("compare", "--methods", *METHODS, *gnss)
+    if stations and not results.gnss:
+        commands["gnss"] = results.command("compare", *ranked, *gnss)
     return commands
 
 
-def _stations(outcome: Outcome, stack: Path) -> Path | None:
+def _stations(results: Results, stack: Path) -> Path | None:
     """The folder that was compared with last, or else one that MintPy has filled."""
-    earlier = [Path(outcome.earlier_stations)] if outcome.earlier_stations else []
+    earlier = [Path(results.earlier_stations)] if results.earlier_stations else []
     for folder in (*earlier, *sorted(project_folder(stack).glob("GNSS-*"))):
         with suppress(InputError):
             station_files(folder)
@@ -103,28 +103,28 @@ def _stations(outcome: Outcome, stack: Path) -> Path | None:
     return None
 
 
-def keep_verdict(outcome: Outcome) -> dict[str, Any]:
+def keep_verdict(results: Results) -> dict[str, Any]:
     """The verdict, which phaseBias.json then holds too."""
-    verdict, summary = verdict_of(outcome), outcome.summary or {}
+    verdict, summary = verdict_of(results), results.summary or {}
     if summary.get("verdict") != verdict:
         summary.pop("verdict", None)
-        provenance.write_json(outcome.folder / names.SUMMARY, {"verdict": verdict} | summary)
+        provenance.write_json(results.folder / names.SUMMARY, {"verdict": verdict} | summary)
     return verdict
 
 
 def announce(folder: Path, *, compared: bool = False) -> None:
     """Log the verdict, and after it the details. A comparison of another estimate has none."""
     with locked(folder):
-        outcome = Outcome(folder.absolute())
-        if outcome.summary is None:
+        results = Results(folder.absolute())
+        if results.summary is None:
             return
-        lines = keep_verdict(outcome)["lines"]
-    if compared and not outcome.comparison:
+        lines = keep_verdict(results)["lines"]
+    if compared and not results.comparison:
         return
     log.info("\n%s\n", "\n".join(lines))
-    for warning in () if compared else outcome.summary.get("estimate_warnings", ()):
+    for warning in () if compared else results.summary.get("estimate_warnings", ()):
         log.warning("%s", warning)
-    for finding in findings(outcome.summary):
+    for finding in findings(results.summary):
         log.debug("%s", finding)
 
 

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...io import hdf5
 from ...io.shell import shell
 from .. import asf
-from ..base import Order, Request, step
+from ..base import Order, Request, instruction
 from ..scripts import script
 from .products import BURST, GAMMA, LAYERS, Product, find_products
 
@@ -70,7 +70,9 @@ def prepare(request: Request) -> Order:
         },
         LIKE=str(like),
     )
-    clip = step("Clip them to the grid of the others:", shell("python", request.folder / "clip.py"))
+    clip = instruction(
+        "Clip them to the grid of the others:", shell("python", request.folder / "clip.py")
+    )
     return replace(order, files={**order.files, "clip.py": text}, steps=[*order.steps, clip])
 
 

@@ -185,8 +185,8 @@ def open_frame(folder: Path) -> Frame:
         ):
             return Published(folder, pairs)
         return Converted(folder, pairs)
-    below = sorted([*folder.glob("GEOC*/"), *folder.glob("interferograms/")])
-    choices = [str(path) for path in below if path.is_dir() and _pair_folders(path)]
+    subfolders = sorted([*folder.glob("GEOC*/"), *folder.glob("interferograms/")])
+    choices = [str(path) for path in subfolders if path.is_dir() and _pair_folders(path)]
     raise InputError(
         f"{folder} has no folder of a pair, named YYYYMMDD_YYYYMMDD. Give "
         + (" or ".join(choices) or "LiCSAR's GEOC or LiCSBAS's GEOCmlN")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...io.shell import shell
-from ..base import PAIR_LIST, Order, Request, step
+from ..base import PAIR_LIST, Order, Request, instruction
 from .template import COMMAND
 
 
@@ -15,7 +15,7 @@ def prepare(request: Request) -> Order:
         [
             "Download those that LiCSAR's portal has for the frame. Only its operators can form the"
             f" others, since its unwrapping needs their database: send them {pairs}.",
-            step(
+            instruction(
                 "Put them in GEOC, convert them as before if you load GEOCmlN, and load again:",
                 request.attrs.get(COMMAND, load),
             ),

@@ -19,7 +19,7 @@ from ...project.scene import Scene
 AGREEING_RATE, AGREEING_SHARE = 1.0, 0.2
 
 
-class Alone:
+class SeparateCorrections:
     """`left_out` says why a network cannot take part; the others are `corrected`.
 
     Those are in order of their number of pairs.

@@ -31,7 +31,7 @@ from ..closure import unwrap_closures
 from ..invert import ensure_series
 from ..run import with_loops
 from ..verdict import announce
-from .alone import Alone
+from .alone import SeparateCorrections
 from .gnss import compare_gnss
 from .networks import choose_networks
 from .publish import publish, publish_gnss
@@ -76,7 +76,7 @@ class _Compare:
         self.project, self.options = project, project.options
         options, stack = self.options, self.project.stack
         self.networks, self.kept = choose_networks(self.project)
-        self.alone = Alone(project, self.networks)
+        self.alone = SeparateCorrections(project, self.networks)
         self.reference = open_reference(self.project) if options.reference else None
         self.cover = (
             open_map(

@@ -26,7 +26,7 @@ FILE_KEYS = (
 
 
 @dataclass(frozen=True)
-class Plan:
+class LaterStepsPlan:
     """`keys` come from `source`: a template, or else the project's velocity file."""
 
     stack: Path
@@ -34,7 +34,7 @@ class Plan:
     source: Path
 
     @classmethod
-    def of(cls, stack: Path, template: Path | None = None) -> Plan | None:
+    def of(cls, stack: Path, template: Path | None = None) -> LaterStepsPlan | None:
         """None for a project that says nothing of the later steps."""
         stack = stack.absolute()
         config, velocity = (project_folder(stack) / n for n in (names.CONFIG, names.VELOCITY))

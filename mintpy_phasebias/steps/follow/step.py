@@ -9,13 +9,13 @@ from pathlib import Path, PurePath
 
 from ...core.mintpy_inversion import KEY, Recipe
 from ...io import hdf5, names
-from ...io.final import Final, read_final, write_final
+from ...io.final import FinalVelocity, read_final, write_final
 from ...io.folder import set_aside, writing
 from ...io.shell import shell
 from ...project.inputs import Project
 from ...rasters.maps import open_series
 from . import keys as k
-from .plan import Plan
+from .plan import LaterStepsPlan
 from .stock import LaterSteps, StepFailed
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 CONTENTS = ".contents"
 
 
-def follow(project: Project, plan: Plan) -> bool:
+def follow(project: Project, plan: LaterStepsPlan) -> bool:
     """Whether there is a final velocity. If not, a warning says why."""
     folder = project.folder.absolute()
     final, inputs = read_final(folder), plan.digest(folder)
@@ -46,7 +46,7 @@ def follow(project: Project, plan: Plan) -> bool:
     return True
 
 
-def _repeat(project: Project, plan: Plan, inputs: str) -> Final:
+def _repeat(project: Project, plan: LaterStepsPlan, inputs: str) -> FinalVelocity:
     folder = project.folder.absolute()
     # Beside its place, so that the relative links hold in both.
     work, target = folder / f".{names.FOLLOWED}.partial", folder / names.FOLLOWED
@@ -58,7 +58,7 @@ def _repeat(project: Project, plan: Plan, inputs: str) -> Final:
             velocity = work / names.VELOCITY
             warnings = steps.warnings or _unlike_the_project(plan, velocity)
             warnings += _other_inversion(project, plan)
-            final = Final(f"{target.name}/{series}", k.describe(velocity), warnings, inputs)
+            final = FinalVelocity(f"{target.name}/{series}", k.describe(velocity), warnings, inputs)
             (work / CONTENTS).write_text("\n".join(_files(work)), encoding="utf-8")
             _retire(folder)
             os.replace(work, target)
@@ -70,10 +70,10 @@ def _repeat(project: Project, plan: Plan, inputs: str) -> Final:
 
 def adopt_velocity(stack: Path, series: Path) -> None:
     """The app has run the later steps in the project folder, up to the velocity of `series`."""
-    folder, plan = series.parent, Plan.of(stack)
+    folder, plan = series.parent, LaterStepsPlan.of(stack)
     assert plan is not None
     velocity = folder / names.VELOCITY
-    final = Final(series.name, k.describe(velocity), [], plan.digest(folder))
+    final = FinalVelocity(series.name, k.describe(velocity), [], plan.digest(folder))
     if final != read_final(folder):
         _retire(folder)
         write_final(folder, velocity, final)
@@ -96,7 +96,7 @@ def _files(folder: Path) -> list[str]:
     return [str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir()]
 
 
-def _unlike_the_project(plan: Plan, ours: Path) -> list[str]:
+def _unlike_the_project(plan: LaterStepsPlan, ours: Path) -> list[str]:
     """What the project's own velocity had that ours has not, as when steps were run by hand."""
     theirs = plan.project / names.VELOCITY
     wanted, found = k.recorded_keys(theirs), k.recorded_keys(ours)
@@ -129,7 +129,7 @@ def _unlike_the_project(plan: Plan, ours: Path) -> list[str]:
     ]
 
 
-def _other_inversion(project: Project, plan: Plan) -> list[str]:
+def _other_inversion(project: Project, plan: LaterStepsPlan) -> list[str]:
     """The app would invert anew where the series does not have the template's options."""
     try:
         wanted = Recipe.from_attributes(plan.keys).attributes(0)

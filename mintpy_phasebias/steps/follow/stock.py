@@ -31,7 +31,7 @@ from ...options.declarations import Options
 from ...rasters.maps import Series, open_series
 from . import keys as k
 from .keys import NOISY_DATES, QUIET_DATE
-from .plan import FILE_KEYS, Plan
+from .plan import FILE_KEYS, LaterStepsPlan
 
 log = logging.getLogger(__name__)
 LOG = "mintpy.log"
@@ -45,7 +45,7 @@ class StepFailed(Exception):
 class LaterSteps(TimeSeriesAnalysis):
     """A step that cannot be repeated is left out, and gets one of the `warnings`."""
 
-    def __init__(self, plan: Plan, folder: Path, options: Options) -> None:
+    def __init__(self, plan: LaterStepsPlan, folder: Path, options: Options) -> None:
         super().__init__(str(folder / "inputs/followed.cfg"), str(folder))
         self._plan, self._folder, self._options = plan, folder, options
         self.warnings: list[str] = []

@@ -17,7 +17,7 @@ from ...core.weights import Weights
 from ...errors import InputError
 from ...io import hdf5
 from ...io.stack import Stack, read_layers
-from ...project.land import Footprint
+from ...project.land import DataMask
 from ...project.products import Values
 from ...project.reference import no_reference
 from .request import OUTPUTS
@@ -36,13 +36,13 @@ class KeptPairs:
 
     @classmethod
     def of(cls, stack: Stack) -> KeptPairs:
-        frames = [frame for _, frame in stack.frames]
+        stored = [copy for _, copy in stack.each_copy]
         rows, flipped, first, second, kept = (
             np.concatenate(parts)
             for parts in zip(
                 *(
                     (f.rows, f.flipped, f.network.first, f.network.second, f.network.kept)
-                    for f in frames
+                    for f in stored
                 ),
                 strict=True,
             )
@@ -55,7 +55,7 @@ class KeptPairs:
 class BlockInversion:
     """A box -> its values in the three files."""
 
-    def __init__(self, stack: Stack, recipe: Recipe, land: Footprint) -> None:
+    def __init__(self, stack: Stack, recipe: Recipe, land: DataMask) -> None:
         pixel = stack.reference
         if pixel is None:
             raise no_reference(stack)
@@ -113,7 +113,7 @@ class BlockInversion:
         return flat(read_layers(self._path, name, box, self._pairs.rows))
 
 
-def pixels_to_invert(request: Namespace, stack: Stack) -> Footprint:
+def pixels_to_invert(request: Namespace, stack: Stack) -> DataMask:
     """MintPy skips water, and pixels whose average coherence is zero."""
     land = np.ones(stack.shape, bool)
     if water := request.waterMaskFile:
@@ -132,4 +132,4 @@ def pixels_to_invert(request: Namespace, stack: Stack) -> Footprint:
         values = readfile.read(str(average))[0]
         if values.shape == stack.shape:
             land &= values != 0
-    return Footprint(np.packbits(land, axis=1))
+    return DataMask(np.packbits(land, axis=1))

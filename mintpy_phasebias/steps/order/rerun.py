@@ -16,7 +16,7 @@ from ...io.names import CONFIG
 from ...io.shell import shell
 from ...io.stack import Stack, loaded_pairs
 from ...io.template import chosen_keys
-from ...processors.base import Pair, Request, step
+from ...processors.base import Pair, Request, instruction
 from ...processors.licsar import template as licsar
 
 log = logging.getLogger(__name__)
@@ -94,10 +94,10 @@ def last_steps(request: Request, lines: Sequence[str], template: Path | None) ->
         where, named = "your template", [Path("YOUR_TEMPLATE")]
     purpose = "so that the new pairs are loaded but stay out of the inversion"
     return [
-        step(f"Set these lines in {where}, {purpose}:", *lines)
+        instruction(f"Set these lines in {where}, {purpose}:", *lines)
         if max(map(len, lines)) <= LONGEST_SHOWN
         else f"Set the lines of {request.folder / LINES} in {where}, {purpose}.",
-        step(
+        instruction(
             "Load the pairs and correct again. At its end, this names any pair that is missing:",
             shell("phasebias", "app", *named, "--dir", request.project),
         ),

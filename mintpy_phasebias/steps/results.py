@@ -13,7 +13,7 @@ from ..options.declarations import ESTIMATE_GROUPS, LOOP_GROUPS, as_flags
 from .compare.final_series import final_fit
 
 
-class Outcome:
+class Results:
     """`summary`, `comparison` and `gnss` are None if they are missing or outdated.
 
     `earlier_stations` is the folder of the last comparison with GNSS, even if that is outdated.

@@ -1,4 +1,4 @@
-"""Proving how a series was made. Its attributes are only the first guess."""
+"""Finding the inversion that gives a series. Its attributes are only the first guess."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ from ..io import hdf5
 from ..io.names import SERIES
 from ..io.stack import Stack, project_folder
 from ..rasters.maps import Series, open_series
-from .land import Footprint
+from .land import DataMask
 from .lost_reference import lost_reference
 from .messages import Messages
 from .reference import known_references, pixel_attributes
 from .series import SeriesMismatch, read_recipe, require_same_network
-from .trial import Guess, Trial
+from .trial import Guess, TrialInversion
 
 # Shares of the sampled pixels that must agree: to look no further, and to go on with a warning.
 ALL, MOST = 0.97, 0.6
@@ -34,7 +34,7 @@ MAX_SEARCH_STEPS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
+class FoundInversion:
     """The inversion behind a series. `reference` holds the REF_ attributes of its pixel.
 
     A `later` series has had corrections since.
@@ -42,21 +42,23 @@ class Proof:
 
     recipe: Recipe
     reference: hdf5.Attrs
-    footprint: Footprint
+    data_mask: DataMask
     later: bool = False
 
 
-def prove(series: Series, stack: Stack, kept: Bools, messages: Messages, *, named: bool) -> Proof:
+def find_inversion(
+    series: Series, stack: Stack, kept: Bools, messages: Messages, *, named: bool
+) -> FoundInversion:
     """Only a series that the user `named` may be a later one in MintPy's chain."""
     own = _search(series, stack, kept)
     if own.share >= ALL or not named:
-        return own.proof(messages)
+        return own.result(messages)
     _require_trend(series, own.trial)
     failure = None
     for earlier in _earlier_series(series, stack):
         try:
             search = _search(earlier, stack, kept)
-            proof = search.proof(messages)
+            found = search.result(messages)
         except SeriesMismatch as error:
             # The others may be later series themselves.
             failure = error if earlier.path.name == SERIES else failure
@@ -66,9 +68,9 @@ def prove(series: Series, stack: Stack, kept: Bools, messages: Messages, *, name
         factor = trial.retained_detail(trial.theirs[dates], trial.radians(series))
         _require_unfiltered(series, factor, earlier.path)
         messages.note(f"{series.path} derives from {earlier.path}, which the stack reproduces.")
-        return replace(proof, later=True)
+        return replace(found, later=True)
     if own.share >= MOST:
-        return own.proof(messages)
+        return own.result(messages)
     if failure is not None:
         raise failure
     return own.trusted(messages)
@@ -98,7 +100,7 @@ def _earlier_series(series: Series, stack: Stack) -> Iterator[Series]:
                 yield earlier
 
 
-def _require_trend(series: Series, trial: Trial) -> None:
+def _require_trend(series: Series, trial: TrialInversion) -> None:
     if agreement.is_detrended(trial.theirs, decimal_years(series.dates)):
         raise InputError(
             f"{series.path} is the residual of a fit in time, which took the bias's rate with it."
@@ -128,11 +130,11 @@ class _Search:
         self.references = known_references(series, stack)
         if lost:
             self.references = {lost: pixel_attributes(stack, lost)} | self.references
-        self.footprint = Footprint.of(series, list(self.references))
-        if not self.footprint.bits.any():
+        self.data_mask = DataMask.of(series, list(self.references))
+        if not self.data_mask.bits.any():
             raise SeriesMismatch(f"{series.path} is zero or NaN everywhere.", series, stack)
         every_copy = hdf5.number(series.attrs, KEY + "numIfgram") != kept.sum()
-        self.trial = trial = Trial(stack, kept, series, self.footprint, every_copy)
+        self.trial = trial = TrialInversion(stack, kept, series, self.data_mask, every_copy)
         if recipe.dataset not in stack.cubes:
             recipe = replace(recipe, dataset="unwrapPhase")
         self.first = self.guess = Guess(recipe, next(iter(self.references)))
@@ -176,7 +178,7 @@ class _Search:
             Guess(recipe, pixel) for pixel in self.references
         ]
 
-    def proof(self, messages: Messages) -> Proof:
+    def result(self, messages: Messages) -> FoundInversion:
         series, guess = self.series, self.guess
         if self.share < (MOST if self.recorded.dataset in self.stack.cubes else ALL):
             raise SeriesMismatch(self._difference(), series, self.stack)
@@ -202,9 +204,9 @@ class _Search:
                 f" {guess.pixel[0]}, x {guess.pixel[1]} stays in every pixel. Reference the"
                 " corrected series with reference_point.py."
             )
-        return Proof(guess.recipe, self.references[guess.pixel], self.footprint)
+        return FoundInversion(guess.recipe, self.references[guess.pixel], self.data_mask)
 
-    def trusted(self, messages: Messages) -> Proof:
+    def trusted(self, messages: Messages) -> FoundInversion:
         """For a later series whose earlier ones are gone."""
         recipe, pixel, trial = self.first.recipe, self.first.pixel, self.trial
         if recipe != self.recorded:
@@ -216,7 +218,7 @@ class _Search:
             " that it was made from is gone. Its attributes are trusted to say how that was"
             " inverted."
         )
-        return Proof(recipe, self.references[pixel], self.footprint, later=True)
+        return FoundInversion(recipe, self.references[pixel], self.data_mask, later=True)
 
     def _difference(self) -> str:
         series, stack, trial = self.series, self.stack, self.trial
