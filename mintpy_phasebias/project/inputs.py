@@ -25,7 +25,7 @@ from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_fol
 from ..options.declarations import Options, StrPath
 from ..rasters.maps import Series
 from .decay import read_decay
-from .inversion_search import find_inversion
+from .inversion_search import FoundInversion, find_inversion
 from .land import DataMask, open_land
 from .messages import Messages
 from .pairs import (
@@ -147,8 +147,7 @@ def open_project(
     MintPy would apply; it is used if there is no series to show what MintPy masked.
     """
     loaded, messages = open_stack(find_stack(path)), Messages()
-    usual_series = not (recipe or options.timeseries)
-    if loaded.path.name == "ionStack.h5" and usual_series:
+    if loaded.path.name == "ionStack.h5" and not (recipe or options.timeseries):
         raise InputError(
             f"{loaded.path} holds the ionosphere, and {SERIES} is not its series. Give"
             " inputs/ifgramStack.h5."
@@ -156,73 +155,47 @@ def open_project(
     if options.slc_dir and options.long_pairs:
         raise InputError("--slc and --long-pairs both supply the long pairs. Give one of them.")
     stack, excluded = apply_exclusions(loaded, options)
-    other_pairs = options.bw not in (None, stack.network.bandwidth)
-    kept = bandwidth_pairs(stack, options.bw or 0) if other_pairs else stack.network.kept
-
-    # Other or repaired pairs are inverted anew, by the rules of the series that is there.
+    kept = stack.network.kept
+    if options.bw and options.bw != stack.network.bandwidth:
+        kept = bandwidth_pairs(stack, options.bw)
     found = None if recipe else find_series(stack, options.timeseries)
-    recorded, name = read_recipe(found, stack), SERIES
-    repaired = usual_series and uses_repair(
-        stack.path, recorded.dataset, options.fix_unwrap, messages
+    series, name, recipe, inversion = _choose_series(
+        found, loaded, stack, kept, options, recipe, messages
     )
-    if other_pairs:
-        name = f"timeseriesBw{options.bw}.h5"
-    elif excluded_but_kept(loaded, stack):
-        name = "timeseriesExcluded.h5"
-    elif found and repaired:
-        name = "timeseriesRepaired.h5"
-    series, inversion = found if name == SERIES or options.timeseries else None, None
-    if series:
-        require_without(series, stack, excluded_but_kept(loaded, stack))
-        inversion = find_inversion(series, stack, kept, messages, named=bool(options.timeseries))
-    elif found:
-        with suppress(InputError):  # this series only lends its options
-            inversion = find_inversion(found, loaded, loaded.network.kept, messages, named=False)
-
-    recipe = recipe or (inversion.recipe if inversion else recorded)
-    if repaired:
-        recipe = replace(recipe, dataset=recorded.dataset + REPAIRED_SUFFIX)
-        instead = (
-            found and f" To correct the series from before that, add --timeseries {found.path}."
-        )
-        messages.note(f"Using {recipe.dataset}, whose unwrapping is repaired.{instead or ''}")
     stack.require_dataset(recipe.dataset, "choose")
     _describe(stack, kept, recipe, messages)
 
     reference_attrs = reference_attributes(stack.attrs)
     if inversion and (series or stack.reference is None):
         reference_attrs = inversion.reference
-    pixel = hdf5.pixel_inside(reference_attrs, stack.shape)
+    reader = open_phase(stack, recipe.dataset, hdf5.pixel_inside(reference_attrs, stack.shape))
     water_mask = options.water_mask or (None if inversion else mintpys_mask(stack, water))
     data_mask = inversion.data_mask if inversion else None
-    moved_to = found.reference if found else None
-    reader = open_phase(stack, recipe.dataset, pixel)
+    references = [reader.reference, found.reference if found else None]
+    land = open_land(stack, water_mask, data_mask, references)
     source = Source(
-        stack,
-        replace(stack.network, kept=kept),
-        recipe,
-        reader,
-        reader.subtracted(),
-        open_land(stack, water_mask, data_mask, [pixel, moved_to]),
-        other_looks=second_stack(Path(options.second_stack), stack)
-        if options.second_stack
-        else None,
+        stack, replace(stack.network, kept=kept), recipe, reader, reader.subtracted(), land
     )
+    if options.second_stack:
+        source = replace(source, other_looks=second_stack(Path(options.second_stack), stack))
+
+    nl, nl_reason = _long_level(source.network, options.nl)
     project = Project(
-        options,
-        Path(options.out_dir or project_folder(stack.path)),
-        messages,
-        loaded,
-        excluded,
-        source,
-        series,
-        name,
-        found.path.name if found and inversion and inversion.later else None,
-        data_mask,
-        reference_attrs,
-        water_mask,
-        read_decay(options.decay, stack.network) if options.decay else None,
-        *_long_level(stack.network, options.nl),
+        options=options,
+        folder=Path(options.out_dir or project_folder(stack.path)),
+        messages=messages,
+        loaded=loaded,
+        excluded=excluded,
+        source=source,
+        series=series,
+        series_name=name,
+        later_series=found.path.name if found and inversion and inversion.later else None,
+        data_mask=data_mask,
+        reference_attrs=reference_attrs,
+        water_mask=water_mask,
+        decay=read_decay(options.decay, stack.network) if options.decay else None,
+        nl=nl,
+        nl_reason=nl_reason,
     )
     return add_long_pairs(project, Path(options.long_pairs)) if options.long_pairs else project
 
@@ -236,6 +209,48 @@ def add_long_pairs(project: Project, path: Path) -> Project:
     )
     nl, reason = _long_level(network, project.options.nl)
     return replace(project, source=source, nl=nl, nl_reason=reason)
+
+
+def _choose_series(
+    found: Series | None,
+    loaded: Stack,
+    stack: Stack,
+    kept: Bools,
+    options: Options,
+    recipe: Recipe | None,
+    messages: Messages,
+) -> tuple[Series | None, str, Recipe, FoundInversion | None]:
+    """The series to correct if it exists, its name, its recipe, and what gave the `found` one.
+
+    Other or repaired pairs are inverted anew, by the rules of the series that is there.
+    """
+    recorded, named = read_recipe(found, stack), bool(options.timeseries)
+    repaired = not (recipe or named) and uses_repair(
+        stack.path, recorded.dataset, options.fix_unwrap, messages
+    )
+    name, inversion, left_out = SERIES, None, excluded_but_kept(loaded, stack)
+    if kept is not stack.network.kept:
+        name = f"timeseriesBw{options.bw}.h5"
+    elif left_out:
+        name = "timeseriesExcluded.h5"
+    elif found and repaired:
+        name = "timeseriesRepaired.h5"
+    series = found if name == SERIES or named else None
+    if series:
+        require_without(series, stack, left_out)
+        inversion = find_inversion(series, stack, kept, messages, named=named)
+    elif found:
+        with suppress(InputError):  # this series only lends its options
+            inversion = find_inversion(found, loaded, loaded.network.kept, messages, named=False)
+
+    recipe = recipe or (inversion.recipe if inversion else recorded)
+    if repaired:
+        recipe = replace(recipe, dataset=recorded.dataset + REPAIRED_SUFFIX)
+        note = f"Using {recipe.dataset}, whose unwrapping is repaired."
+        if found:
+            note += f" To correct the series from before that, add --timeseries {found.path}."
+        messages.note(note)
+    return series, name, recipe, inversion
 
 
 def _long_level(network: Network, given: int | None) -> tuple[int, str]:
