@@ -56,6 +56,12 @@ def long_span(network: Network) -> float:
     )
 
 
+def long_level(network: Network) -> int:
+    """The n of con-n pairs by the same rule, in which half of the stack is half of its dates."""
+    faded = round(LONG_DAYS * stretch(network.wavelength) / network.interval)
+    return max(min(faded, network.num_dates // 2), network.bandwidth + 1)
+
+
 def advise(
     network: Network, sample: Observations, settings: Settings, baselines: Floats, count: int
 ) -> Advice:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..diagnostics.planner import long_span
+from ..diagnostics.planner import long_level
 from ..errors import InputError
 from ..io import names
 from ..project.inputs import Project, add_long_pairs
@@ -22,7 +22,7 @@ def form_long_pairs(project: Project) -> Project:
     folder = Path(options.slc_dir or "")
     grid = open_grid(folder, None, project.stack)
     _require_match(project, folder, grid.match)
-    level = options.nl or round(long_span(network) / network.interval)
+    level = options.nl or long_level(network)
     have = set(zip(network.first.tolist(), network.second.tolist(), strict=True))
     pairs = [
         (grid.dates[i], grid.dates[i + level])

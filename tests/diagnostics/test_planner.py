@@ -7,7 +7,7 @@ import pytest
 from helpers import SMALL, STACK, band, edit, network, pair_indices, phasebias, read, rms, simulate
 
 from mintpy_phasebias import check
-from mintpy_phasebias.diagnostics.planner import long_span
+from mintpy_phasebias.diagnostics.planner import long_level, long_span
 from mintpy_phasebias.io.simulated import levels, write_project
 
 
@@ -35,6 +35,11 @@ def test_the_first_few_pairs_already_cover_the_stack(tmp_path):
 def test_a_longer_wavelength_needs_longer_pairs(wavelength, days):
     net = replace(network(band(200, 1, 2, 3)), wavelength=wavelength)
     assert long_span(net) == pytest.approx(days, abs=1)
+
+
+@pytest.mark.parametrize(("dates", "level"), [(6, 4), (10, 5), (11, 5), (14, 7), (60, 15)])
+def test_the_level_that_is_formed_from_slcs(dates, level):
+    assert long_level(network(band(dates, 1, 2, 3))) == level
 
 
 def test_avoids_dates_whose_pairs_are_poor(tmp_path):
