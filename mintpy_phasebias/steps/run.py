@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..io import names
 from ..io.folder import locked
+from ..options.declarations import DECLARATIONS
 from ..project.fitting import fit_method
 from ..project.inputs import Project, open_project
 from ..project.products import Product, staged_products
@@ -73,7 +74,10 @@ def run_steps(
             series = ensure_series(project)
             correct(project, series, line=plan is None)
             if ifgrams and not in_one_pass:
-                options = replace(project.options, **estimated_options(project))
+                estimated = estimated_options(project).items()
+                options = replace(
+                    project.options, **{k: v for k, v in estimated if k in DECLARATIONS}
+                )
                 run_steps(open_project(project.stack.path, options), ifgrams)
             if plan:
                 from .follow.step import follow  # MintPy's app takes a second to import

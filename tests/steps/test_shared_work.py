@@ -96,6 +96,12 @@ def test_later_commands_take_over_the_fit_of_the_estimate(project, work):
     assert work == ["fit", "check"] * 2 and comparison(project) == shared
 
 
+def test_corrected_pairs_follow_an_estimate_with_a_given_decay(project, work):
+    phasebias("estimate", project, "--decay", 0.5, 0.3)
+    phasebias("correct", project, "--ifgrams")
+    assert work.count("check") == 1 and (project / names.CORRECTED_STACK).exists()
+
+
 def test_a_fit_of_other_inputs_or_options_is_not_taken_over(project, work):
     phasebias("run", project)
     phasebias("compare", project, "--bw", 2, 3, "--filtered", "yes")
