@@ -56,21 +56,28 @@ def no_reference(stack: Stack) -> InputError:
     return InputError(f"{problem} {_choose_another(stack)}")
 
 
-def _choose_another(stack: Stack) -> str:
-    """The remedy, with the most coherent pixel of a sample that has all kept pairs."""
+def coherent_pixels(stack: Stack) -> list[Pixel]:
+    """Of each of a few patches, the most coherent pixel with all kept pairs. The best is first."""
     kept, candidates = np.flatnonzero(stack.network.kept), []
     for box in islice(scattered_patches(stack.shape, CANDIDATE_SIDE), MAX_PROBES):
         complete = np.isfinite(stack.phase("unwrapPhase", box, kept)).all(0)
         if complete.any():
             quality = stack.coherence(box, kept).mean(0) if "coherence" in stack.cubes else 0
-            y, x = np.unravel_index(np.argmax(complete * (1 + quality)), box.shape)
+            y, x = divmod(int(np.argmax(complete * (1 + quality))), box.shape[1])
             candidates.append((np.max(complete * (1 + quality)), box.top + y, box.left + x))
         if len(candidates) == CANDIDATE_PATCHES:
             break
-    if not candidates:
+    return [(y, x) for _, y, x in sorted(candidates, reverse=True)]
+
+
+def reference_command(stack: Stack, pixel: Pixel) -> str:
+    return shell("reference_point.py", stack.path, "-y", pixel[0], "-x", pixel[1])
+
+
+def _choose_another(stack: Stack) -> str:
+    if not (candidates := coherent_pixels(stack)):
         return "Drop the pairs that have little data, and choose one with reference_point.py."
-    _, y, x = max(candidates)
-    command = shell("reference_point.py", stack.path, "-y", y, "-x", x)
+    command = reference_command(stack, candidates[0])
     return f"Choose one on stable ground, such as this coherent one:\n  {command}"
 
 

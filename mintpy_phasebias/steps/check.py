@@ -21,7 +21,7 @@ from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
 from ..project.inputs import Project, open_project
 from ..project.scene import SURVEY_PIXELS, Scene, survey
-from .reference_pixel import REMEDY, reference_faults
+from .reference_pixel import better_reference, reference_faults
 
 STRIP_VALUES = 2**22
 PLANNED_PAIRS = 10
@@ -136,7 +136,8 @@ def _reference_trouble(scene: Scene) -> list[str]:
         pixel = scene.project.require_reference()
     except InputError as error:
         return [str(error)]
-    return warnings[before:] + [f"{fault} {REMEDY}" for fault in reference_faults(scene, pixel)]
+    faults = reference_faults(scene, pixel)
+    return warnings[before:] + faults + ([better_reference(scene)] if faults else [])
 
 
 def recommend(scene: Scene, count: int) -> dict[str, Any]:

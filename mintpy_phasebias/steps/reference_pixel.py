@@ -8,11 +8,11 @@ from ..closure.loops import Loops
 from ..closure.sequential import long_loops
 from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
 from ..core.boxes import Box, Pixel
+from ..project.reference import coherent_pixels, reference_command
 from ..project.scene import Scene
 from .estimate.bias import MIN_RATE
 
 LOW_COHERENCE = 0.5
-REMEDY = "Choose a pixel on buildings or rock with MintPy's reference_point.py."
 
 
 def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
@@ -23,6 +23,8 @@ def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
     phase, coherence = (
         box.cut(cube, window.box) for cube in (window.phase, window.observations.coherence)
     )
+    if pixel != scene.project.reference and np.isnan(phase[network.kept]).any():
+        return ["It is masked."]
     mean = coherence[network.kept].mean()
     if "coherence" in source.stack.cubes and mean < LOW_COHERENCE:
         faults.append(f"Its mean coherence is only {mean:.2f}, and its noise enters every pixel.")
@@ -35,6 +37,23 @@ def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
         rate = abs(valid_mean(rates))
         if rate >= 2 * MIN_RATE and rate**2 > valid_mean(rates**2) / 2:  # and beyond their scatter
             faults.append(f"Its loops close at {1e3 * rate:.1f} mm/yr, so it is probably biased.")
-    if slipped := int((np.abs(closure - wrap(closure)) > CYCLE / 2).sum()):
+    # Noise in a long pair opens a single loop at good pixels too.
+    if (slipped := int((np.abs(closure - wrap(closure)) > CYCLE / 2).sum())) > 1:
         faults.append(f"{slipped} of its loops are a cycle off those of the most coherent ground.")
     return faults
+
+
+def better_reference(scene: Scene) -> str:
+    """The remedy for a reference pixel with faults."""
+    project = scene.project
+    for y, x in coherent_pixels(project.stack):
+        if (y, x) != project.reference and not reference_faults(scene, (y, x)):
+            return (
+                f"The pixel y {y}, x {x} has none of these faults. If it lies on stable ground,"
+                " choose it with this command or with mintpy.reference.yx, and then invert again:"
+                f"\n  {reference_command(project.stack, (y, x))}"
+            )
+    return (
+        "The most coherent pixels of a sample have such faults too. If you know of buildings or"
+        " rock, choose a pixel there with MintPy's reference_point.py."
+    )

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from helpers import (
     CORRECTED,
     SMALL,
@@ -12,6 +13,7 @@ from helpers import (
     pair_indices,
     phasebias,
     rms,
+    run_remedy,
     select_pairs,
     velocity_error,
 )
@@ -59,6 +61,21 @@ def test_finds_a_biased_reference(bare):
         assert "reference pixel is itself biased" in text and "probably biased" in text
         assert "reference pixel is doubtful" in text and "reference_point.py" in text
     assert rms(velocity_error(bare) - velocity_error(bare).mean()) < 2
+
+
+def test_the_reference_pixel_that_is_offered_has_no_fault(bare):
+    with edit(bare / STACK) as (_, attrs):
+        attrs["REF_Y"], attrs["REF_X"] = np.argwhere(SMALL.cover == CROPS)[30]
+    run_remedy(check(bare)["reference"]["problems"][-1], bare, [STACK])
+    assert "doubtful" not in phasebias("run", bare)
+
+
+@pytest.mark.parametrize(("slips", "doubtful"), [(1, False), (2, True)])
+def test_a_single_slipped_loop_is_no_fault_of_the_reference(bare, slips, doubtful):
+    with edit(bare / STACK) as (data, _):
+        long = np.flatnonzero(~data["dropIfgram"])[:slips]
+        data["unwrapPhase"][(long, *SMALL.reference)] += 2 * np.pi
+    assert bool(check(bare)["reference"]["problems"]) == doubtful
 
 
 def test_first_recommends_a_bridge_over_a_split(bare):

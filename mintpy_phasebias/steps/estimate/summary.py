@@ -23,7 +23,7 @@ from ...project.scene import Scene
 from ...rasters.maps import open_raster
 from ...reporting.evidence import describe_lost_cycles
 from ...version import __version__
-from ..reference_pixel import REMEDY, reference_faults
+from ..reference_pixel import better_reference, reference_faults
 from .bias import BiasEstimate
 
 STRIP_PIXELS = 2**20
@@ -112,7 +112,8 @@ def _warnings(scene: Scene, found: dict[str, Any], faults: list[str]) -> list[st
     if faults:
         y, x = project.require_reference()
         warnings.append(
-            f"The reference pixel (y {y}, x {x}) is doubtful. {' '.join(faults)} {REMEDY}"
+            f"The reference pixel (y {y}, x {x}) is doubtful. {' '.join(faults)}"
+            f" {better_reference(scene)}"
         )
     return warnings
 
