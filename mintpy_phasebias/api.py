@@ -47,7 +47,7 @@ def _steps(
     project = open_project(parsers.path(stack), options or Options())
     project = run_steps(project, steps, _optional(template))
     if {"estimate", "correct"} & set(steps):
-        announce(project.folder)
+        announce(project.folder, shown=project.messages.warnings)
     if "correct" in steps and project.series:
         name_results(project.folder, project.series.path)
     return project.folder / result

@@ -22,7 +22,15 @@ def bad_pairs(network: Network, phase: Floats, coherence: Floats) -> Bools:
     """From a sample (pair, y, x), judged on its most coherent pixels.
 
     Bias and decorrelation are shared by pairs of like length and time, so neither marks a pair.
+    One bad pair can hide another, so the search goes on until the rest of them are all sound.
     """
+    bad, rest = np.zeros(len(network), bool), np.arange(len(network))
+    while (found := _worst_pairs(network.select(rest), phase[rest], coherence[rest])).any():
+        bad[rest[found]], rest = True, rest[~found]
+    return bad
+
+
+def _worst_pairs(network: Network, phase: Floats, coherence: Floats) -> Bools:
     present = ~np.isnan(flat(phase))
     quality = flat(coherence).sum(0, where=present)
     land = np.flatnonzero(present.any(0))

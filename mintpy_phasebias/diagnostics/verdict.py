@@ -119,7 +119,7 @@ def decide(evidence: Evidence, commands: Mapping[str, str], last_word: str = "")
         "pairs": not (little or bad) and (evidence.unfaded or not (good or _drifts(evidence))),
     }
     step = next((name for name in STEPS if name in commands and needed.get(name, True)), None)
-    done = "No further command is needed, but state these cautions with your result."
+    done = "Read any warnings, and state these cautions with your result."
     last_word = last_word or (done if evidence.cautions else "Nothing is left to do.")
     lines = [
         _how_large(size, evidence.counted, little),

@@ -16,8 +16,7 @@ from ..core.observations import Observations
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
 from .inputs import Project
-from .messages import Messages
-from .source import Source
+from .source import PATCH_SIDE, Source
 
 SURVEY_PIXELS = 3000
 
@@ -72,7 +71,7 @@ def survey(project: Project) -> Scene:
     sample = source.sample(SURVEY_PIXELS).observations
     at_reference = None if pixel is None else source.read(Box.pixel(*pixel)).phase[:, 0, 0]
     offsets = find_offsets(project.network, sample, at_reference)
-    bad_pairs = warn_of_bad_pairs(source, sample, project.messages)
+    suspect = _warn_of_bad_pairs(project, sample)
     if offsets.arbitrary:
         project.messages.note(
             "Each pair carries a constant of its own, so closure is measured against the most"
@@ -86,24 +85,31 @@ def survey(project: Project) -> Scene:
         options.coherence_kind,
     )
     source = replace(source, offsets=offsets.values, components=source.components_at_reference())
-    scene = Scene(project, source, offsets, processing, bad_pairs)
+    scene = Scene(project, source, offsets, processing, suspect)
     return (
         replace(scene, source=replace(source, guide=_guide(scene))) if source.unresolved else scene
     )
 
 
-def warn_of_bad_pairs(source: Source, sample: Observations, messages: Messages) -> list[str]:
+def _warn_of_bad_pairs(project: Project, sample: Observations) -> list[str]:
     # The cycles of wrapped long pairs are not known yet.
-    count = len(source.stack.network if source.unresolved else source.network)
-    network = source.network.select(np.arange(count))
-    bad = network.select(bad_pairs(network, sample.phase[:count], sample.coherence[:count]))
+    count = len(project.stack.network if project.source.unresolved else project.network)
+    # Without the sample's first patch, the pairs do not change with the reference pixel.
+    top = 0
+    if sample.reference and sample.shape != project.stack.shape:
+        top = sample.reference[0] + PATCH_SIDE // 2
+    network = project.network.select(np.arange(count))
+    bad = network.select(
+        bad_pairs(network, sample.phase[:count, top:], sample.coherence[:count, top:])
+    )
     names = [parse_item(name) for name in bad.names]
     if names:
         kept = f" The series is inverted from {bad.kept.sum()} of them." * bool(bad.kept.any())
-        messages.warn(
+        every = sorted(project.excluded.items.union(names))
+        project.messages.warn(
             f"{len(names)} {'pair fits' if len(names) == 1 else 'pairs fit'} no loop over most of"
             f" the coherent ground, unlike others of that length, and may be corrupt.{kept} To"
-            f" leave them out, add: --exclude {' '.join(names)}"
+            f" leave them out, add: --exclude {' '.join(every)}"
         )
     return names
 

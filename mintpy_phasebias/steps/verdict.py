@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path, PurePath
@@ -39,6 +40,8 @@ def verdict_of(results: Results) -> dict[str, Any]:
         cautions.append(f"At {lost['undecided']:,} pixels of fast ground, the error is far larger.")
     if summary.get("reference_problems"):
         cautions.append("The reference pixel is doubtful, and its error enters every pixel.")
+    if bad := len(summary.get("bad_pairs", ())):
+        cautions.append(f"{bad} of the pairs may be corrupt.")
     # Release 0.1.0 measured only the significant part.
     size = found.get(
         "size_mm_yr", {"rms": found["biased_rms_mm_yr"] * found["biased_share"] ** 0.5}
@@ -112,8 +115,11 @@ def keep_verdict(results: Results) -> dict[str, Any]:
     return verdict
 
 
-def announce(folder: Path, *, compared: bool = False) -> None:
-    """Log the verdict, and after it the details. A comparison of another estimate has none."""
+def announce(folder: Path, *, shown: Collection[str] = (), compared: bool = False) -> None:
+    """Log the verdict, and after it the estimate's warnings that have not been `shown`.
+
+    A comparison of another estimate has no verdict.
+    """
     with locked(folder):
         results = Results(folder.absolute())
         if results.summary is None:
@@ -122,8 +128,9 @@ def announce(folder: Path, *, compared: bool = False) -> None:
     if compared and not results.comparison:
         return
     log.info("\n%s\n", "\n".join(lines))
-    for warning in () if compared else results.summary.get("estimate_warnings", ()):
-        log.warning("%s", warning)
+    for warning in () if compared else results.summary["warnings"]:
+        if warning not in shown:
+            log.warning("%s", warning)
     for finding in findings(results.summary):
         log.debug("%s", finding)
 

@@ -72,6 +72,10 @@ def test_the_named_pairs_can_be_left_out(project, tmp_path):
     invert(project, "-w", "no")
     flags = phasebias("run", project, *ZHENG).partition("add: ")[2].splitlines()[0].split()
     assert flags == ["--exclude", *pairs]
+    again = phasebias("run", project, *ZHENG)
+    assert "up to date" in again and again.count(" ".join(flags)) == 1
+    assert "2 of the pairs may be corrupt" in again and "Nothing is left" not in again
+    assert " ".join(flags) in phasebias("check", project, "--exclude", pairs[0])
     harmed = read(project / CORRECTED)
     assert "corrupt" not in phasebias("run", project, *ZHENG, *flags)
     expected = corrected(never_loaded(project, tmp_path / "clean", *pairs), *ZHENG)

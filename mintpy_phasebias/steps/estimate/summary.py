@@ -62,7 +62,7 @@ def write_summary(
             "decay": decay_json(fitted.estimator.decay, network),
             "notes": project.messages.notes,
             "warnings": project.messages.warnings + warnings,
-            "estimate_warnings": warnings,
+            "bad_pairs": scene.bad_pairs,
             "reference_problems": faults,
             "can_run": ["joint"] * (not method_class("joint").lacks(network))
             + ["fix-unwrap"] * bool(UnwrapErrors(project.stack.network).checked.any()),
