@@ -14,6 +14,7 @@ from ..estimators.base import Settings
 from ..estimators.joint import Joint
 from ..estimators.joint.assumptions import ASSUMED
 from ..estimators.joint.quality import unseen_rate
+from .coherent import ShortLoops
 
 # At C band, a pair of this many days holds a tenth or less of the bias rate of the shortest.
 LONG_DAYS = 180
@@ -110,7 +111,7 @@ def _noise_by_date(network: Network, sample: Observations) -> Floats:
 def _error_and_noise(
     network: Network, sample: Observations, settings: Settings
 ) -> tuple[float, float]:
-    """The RMS of the error bar that a run would give, and the noise of the longest pairs."""
+    """The error that a run's verdict would give, and the noise of the longest pairs."""
     if not network.num_loops or Joint.lacks(network) or np.isnan(sample.phase).all():
         return TYPICAL_ERROR, TYPICAL_NOISE
     joint = Joint(network, sample, settings)
@@ -118,6 +119,8 @@ def _error_and_noise(
     assert estimate.rate_std is not None
     variance = np.where(estimate.estimated, estimate.rate_std**2, np.nan)
     at_reference = 0 if sample.reference is None else zero_filled(variance[sample.reference])
+    if (usable := ShortLoops(network)(sample.phase)[0] & estimate.estimated).any():
+        variance = variance[usable]
     noise = np.median(joint.model.noise[network.span >= np.quantile(network.span, 0.9)])
     error = np.sqrt(valid_mean(variance, None) + at_reference)
     return float(error), ASSUMED.noise_factor * float(noise)

@@ -38,6 +38,7 @@ def check_text(found: dict[str, Any]) -> str:
     }
     sampling = ", ".join(f"{count} x {days} days" for days, count in found["sampling_days"].items())
     reference, pairs = found["reference"], found["recommended_pairs"]
+    listed = pairs if found["worthwhile_pairs"] else []
     lines = [
         f"{found['stack']}: {found['shape'][0]} x {found['shape'][1]} pixels",
         f"Dates: {found['dates']}, {found['first_date']} to {found['last_date']}; intervals:"
@@ -59,7 +60,7 @@ def check_text(found: dict[str, Any]) -> str:
         f"Those loops fail to close by {found['closure_rate_mm_yr']} mm/yr RMS on coherent ground.",
         f"Offsets: {offsets[found['offsets']['kind']].format(**found['offsets'])}",
         found["processing"]["words"],
-        describe_steepness(found),
+        describe_steepness(found, listed),
         f"Reference pixel (y, x): {reference['pixel'] or 'none'}"
         + ("" if reference["problems"] else ", no trouble found"),
         *(f"  {problem}" for problem in reference["problems"]),
@@ -68,11 +69,11 @@ def check_text(found: dict[str, Any]) -> str:
         *(f"Note: {note}" for note in found["notes"]),
         *(f"Warning: {warning}" for warning in found["warnings"]),
         "",
+        "With the pairs that you have, the bias error of the corrected velocity will be about"
+        f" {found['expected_error_mm_yr']} mm/yr RMS at the pixels with usable loops.",
     ]
-    if pairs:
+    if listed:
         lines += [
-            "With the pairs that you have, the bias error of the corrected velocity will be about"
-            f" {found['expected_error_mm_yr']} mm/yr RMS.",
             "The pairs at the end of this list would lower it most, and the best comes first.",
             *aligned(
                 [
@@ -90,17 +91,22 @@ def check_text(found: dict[str, Any]) -> str:
             ),
             describe_worth(found),
         ]
+    elif pairs:
+        lines.append(
+            f"No further pair is worth its cost: the best {len(pairs)} together would lower that by"
+            f" only {pairs[-1]['gain_percent']:.0f}%."
+        )
     else:
         lines.append("There is no further pair to recommend.")
     comments = [f"# {line}".rstrip() for line in "\n".join(lines).splitlines()]
-    return "\n".join(comments + [pair["pair"] for pair in pairs])
+    return "\n".join(comments + [pair["pair"] for pair in listed])
 
 
-def describe_steepness(found: dict[str, Any]) -> str:
+def describe_steepness(found: dict[str, Any], listed: list[dict[str, Any]]) -> str:
     if (step := found["steepest_motion"]) is None:
         return "Steepest motion: the short pairs show none that would keep a pair from unwrapping."
     days = step["longest_days"]
-    planned = sum(pair["days"] > days for pair in found["recommended_pairs"])
+    planned = sum(pair["days"] > days for pair in listed)
     return (
         f"Steepest motion: neighbouring pixels part by at least {step['mm_yr']:.0f} mm/yr, most at"
         f" (y, x) {step['pixel']}.\n  Pairs of over {days} days cannot be unwrapped there:"

@@ -19,6 +19,7 @@ from ..io.folder import locked
 from ..io.gnss import station_files
 from ..io.shell import shell
 from ..io.stack import project_folder
+from ..io.text import content_lines
 from ..reporting.prose import findings
 from .estimate.summary import NOTABLE
 from .results import Results
@@ -60,7 +61,8 @@ def verdict_of(results: Results) -> dict[str, Any]:
     pairs = results.folder / names.PAIRS_TO_ADD
     estimated = (results.folder / names.BIAS).stat().st_mtime_ns
     if pairs.is_file() and pairs.stat().st_size and pairs.stat().st_mtime_ns > estimated:
-        last_word = f"Nothing is left to run until you have formed the pairs in {pairs}."
+        if any(content_lines(pairs)):  # or else check found none worth its cost
+            last_word = f"Nothing is left to run until you have formed the pairs in {pairs}."
     elif commands is not None:
         commands["pairs"] = f"{results.command('check')} > {shell(pairs)}"
     return asdict(decide(evidence, commands or {}, last_word))

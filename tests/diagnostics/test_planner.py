@@ -1,5 +1,6 @@
 """The pairs that check recommends."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,16 @@ def test_the_expected_error_is_the_error_bar_of_a_run(tmp_path):
     phasebias("run", tmp_path)
     std = 1e3 * read(tmp_path / "velocityBias.h5", "velocityStd")[SMALL.cover > 0]
     assert 0.9 < found["expected_error_mm_yr"] / rms(std) < 1.1
+
+
+def test_check_and_the_verdict_leave_out_the_same_noisy_pixels(tmp_path):
+    with edit(simulate(tmp_path, dropped=()) / STACK) as (data, _):
+        noise = data["unwrapPhase"][:, :, 22:]
+        noise[:] = np.random.default_rng(0).uniform(-np.pi, np.pi, noise.shape)
+        data["coherence"][:, :, 22:] = 0.1
+    expected = check(tmp_path)["expected_error_mm_yr"]
+    error = re.search(r"leave an error of ([\d.]+)", phasebias("run", tmp_path))[1]
+    assert float(error) == pytest.approx(expected, rel=0.15)
 
 
 def test_the_first_few_pairs_already_cover_the_stack(tmp_path):
@@ -59,7 +70,8 @@ def test_avoids_large_baselines(tmp_path):
 
 def test_says_when_more_pairs_are_not_worth_their_cost(tmp_path):
     dense = simulate(tmp_path / "dense", replace(SMALL, strength=0), dropped=range(8, 27, 2))
-    assert "None of these pairs gains enough" in phasebias("check", dense)
+    lines = phasebias("check", dense).splitlines()
+    assert "No further pair is worth its cost" in lines[-1] and all(n[0] == "#" for n in lines)
     assert check(simulate(tmp_path / "short", dropped=()))["worthwhile_pairs"] >= 5
 
 
