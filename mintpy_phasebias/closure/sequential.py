@@ -27,17 +27,17 @@ def long_loops(network: Network, nl: int) -> Ints:
 
 
 def choose_nl(network: Network) -> tuple[int, str]:
-    """The longest level that the network supports well, and the reason in words."""
+    """The longest level with a loop for a quarter of the dates, whose loops cover 90% of the time.
+
+    The reason comes with it, as a clause.
+    """
     levels = sorted(network.loops_per_level(), reverse=True)
     reachable = network.coverage[~network.tree].any(0).sum()
     for level in levels:
         pairs = long_loops(network, level)
         share = network.coverage[pairs].any(0).sum() / reachable
         if len(pairs) >= max(2, network.num_dates / 4) and share >= 0.9:
-            return level, (
-                f"the longest level whose loops ({len(pairs)}) number at least a quarter"
-                " of the dates and cover at least 90% of the time"
-            )
+            return level, "they are the longest with many loops that cover nearly all of the time"
     return levels[-1], "no level has many loops, so all loops count as long ones"
 
 

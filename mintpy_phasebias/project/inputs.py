@@ -258,7 +258,7 @@ def _long_level(network: Network, given: int | None) -> tuple[int, str]:
         return 0, "the pairs close no loop"
     nl, reason = choose_nl(network)
     # A later step passes on the level that an earlier one chose.
-    return (given, "as given") if given and given != nl else (nl, reason)
+    return (given, "you chose that level") if given and given != nl else (nl, reason)
 
 
 def _describe(stack: Stack, kept: Bools, recipe: Recipe, messages: Messages) -> None:

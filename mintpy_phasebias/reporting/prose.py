@@ -70,6 +70,10 @@ DESCRIPTIONS = {
 }
 
 
+def describe_nl(nl: int, reason: str) -> str:
+    return f"The mask and some methods take con-{nl} pairs as free of bias (nl = {nl}): {reason}."
+
+
 def findings(summary: dict[str, Any]) -> list[str]:
     found, texts = summary["statistics"], [describe_holdout(summary["held_out"])]
     if (share := found["biased_share"]) >= 0.005:

@@ -12,6 +12,7 @@ from .evidence import (
     describe_skipped,
     explain_agreement,
 )
+from .prose import describe_nl
 from .tables import Table, format_cell, station_table, tables
 
 
@@ -56,8 +57,7 @@ def check_text(found: dict[str, Any]) -> str:
             ]
         ),
         "",
-        f"nl = {found['nl'] or 'none'}: {found['nl_reason']}",
-        f"Those loops fail to close by {found['closure_rate_mm_yr']} mm/yr RMS on coherent ground.",
+        *_describe_long_loops(found),
         f"Offsets: {offsets[found['offsets']['kind']].format(**found['offsets'])}",
         found["processing"]["words"],
         describe_steepness(found, listed),
@@ -100,6 +100,15 @@ def check_text(found: dict[str, Any]) -> str:
         lines.append("There is no further pair to recommend.")
     comments = [f"# {line}".rstrip() for line in "\n".join(lines).splitlines()]
     return "\n".join(comments + [pair["pair"] for pair in listed])
+
+
+def _describe_long_loops(found: dict[str, Any]) -> list[str]:
+    if not found["nl"]:
+        return ["The pairs close no loop, so they cannot show a bias."]
+    return [
+        describe_nl(found["nl"], found["nl_reason"]),
+        f"Their loops fail to close by {found['closure_rate_mm_yr']} mm/yr RMS on coherent ground.",
+    ]
 
 
 def describe_steepness(found: dict[str, Any], listed: list[dict[str, Any]]) -> str:

@@ -39,6 +39,7 @@ from ..reporting.gnss_figures import gnss_figures
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.pictures import read_png
+from ..reporting.prose import describe_nl
 from ..reporting.tables import AGREEMENT, Table, station_table, tables
 from .results import Results
 from .verdict import keep_verdict
@@ -105,8 +106,7 @@ class _Report:
             page.heading("Network")
             page.figure(
                 figures.network_figure(summary["network"]),
-                f"Each mark is a pair. The long level, nl, is {summary['options']['nl']}:"
-                f" {summary['nl_reason']}.",
+                f"Each mark is a pair. {describe_nl(summary['options']['nl'], summary['nl_reason'])}",
             )
             self._provenance(summary)
         return page.html()

@@ -15,6 +15,7 @@ from ..project.inputs import Project, open_project
 from ..project.products import Product, staged_products
 from ..project.records import estimate_record, is_current
 from ..project.scene import survey
+from ..reporting.prose import describe_nl
 from .closure import Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options
 from .estimate.bias import BiasEstimate, bias_record
@@ -36,16 +37,15 @@ def with_loops(project: Project) -> Project:
     project.require_loops()
     network = project.network
     log.info(
-        "%s: %d x %d pixels, %d dates, %d pairs (%d kept), %d loops. nl = %d: %s.",
+        "%s: %d x %d pixels, %d dates, %d pairs (%d kept), %d loops.",
         project.stack.path,
         *project.stack.shape,
         network.num_dates,
         len(network),
         network.kept.sum(),
         network.num_loops,
-        project.nl,
-        project.nl_reason,
     )
+    log.info("%s", describe_nl(project.nl, project.nl_reason))
     return project
 
 

@@ -153,8 +153,8 @@ def test_pairs_that_are_a_cycle_off_leave_the_seasons_alone(bare):
 def test_only_a_level_that_the_user_chose_is_called_given(project):
     phasebias("estimate", project, "--method", "svd")
     printed = phasebias("correct", project, "--ifgrams")
-    assert "nl = 10: the longest level" in printed
-    assert "nl = 3: as given" in phasebias("mask", project, "--nl", 3)
+    assert "(nl = 10): they are the longest" in printed
+    assert "(nl = 3): you chose" in phasebias("mask", project, "--nl", 3)
 
 
 def test_methods_are_ranked(compared):
