@@ -47,7 +47,7 @@ def _steps(
     project = open_project(parsers.path(stack), options or Options())
     project = run_steps(project, steps, _optional(template))
     if {"estimate", "correct"} & set(steps):
-        announce(project.folder, shown=project.messages.warnings)
+        announce(project.folder, template=_optional(template), shown=project.messages.warnings)
     if "correct" in steps and project.series:
         name_results(project.folder, project.series.path)
     return project.folder / result
@@ -70,9 +70,14 @@ def compute_mask(stack: StrPath, options: Options | None = None) -> Path:
     return _steps(stack, options, names.MASK, "mask")
 
 
-def estimate(stack: StrPath, options: Options | None = None) -> Path:
-    """Write the bias series, its velocity, w and quality flags. Returns timeseriesBias.h5."""
-    return _steps(stack, options, names.BIAS, "estimate")
+def estimate(
+    stack: StrPath, options: Options | None = None, *, template: StrPath | None = None
+) -> Path:
+    """Write the bias series, its velocity, w and quality flags. Returns timeseriesBias.h5.
+
+    `template` is only repeated in the verdict's next command; read it with `read_options`.
+    """
+    return _steps(stack, options, names.BIAS, "estimate", template=template)
 
 
 def correct(

@@ -52,11 +52,18 @@ class Results:
             summary and stack and stack.exists() and hdf5.stamp(stack) != summary["stack_stamp"]
         )
 
+    @property
+    def template_flag(self) -> list[object]:
+        """The template of the last run, which may also hold keys for MintPy's later steps."""
+        template = (self.summary or {}).get("template")
+        return ["-t", template] if template and Path(template).is_file() else []
+
     def command(self, name: str, *more: object, **changed: object) -> str:
         """With the estimate's options, which a run with the defaults would replace."""
         groups = {"compare": (), "mask": LOOP_GROUPS, "check": LOOP_GROUPS}
         options = (self.summary["options"] if self.summary else {}) | changed
         words = [*as_flags(options, groups.get(name, ESTIMATE_GROUPS)), *more]
+        words += self.template_flag
         if name != "check" and not (self.stack and project_folder(self.stack) == self.folder):
             words += ["-o", self.folder]
         return shell("phasebias", name, self.stack or "STACK", *words)

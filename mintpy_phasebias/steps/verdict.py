@@ -84,7 +84,9 @@ def _open_steps(results: Results, summary: dict[str, Any]) -> dict[str, str] | N
     if "fix-unwrap" in possible and os.access(stack, os.W_OK):
         with hdf5.reading(stack) as file:
             if not any(name.endswith(names.REPAIRED_SUFFIX) for name in file):
-                commands["fix-unwrap"] = shell("phasebias", "fix-unwrap", stack, "-d", dataset)
+                commands["fix-unwrap"] = shell(
+                    "phasebias", "fix-unwrap", stack, "-d", dataset, *results.template_flag
+                )
     # A comparison replaces the last one, so each command asks for what that had too.
     stations = _stations(results, stack)
     gnss = ["--gnss", stations] if stations else []
@@ -110,22 +112,30 @@ def _stations(results: Results, stack: Path) -> Path | None:
 
 def keep_verdict(results: Results) -> dict[str, Any]:
     """The verdict, which phaseBias.json then holds too."""
-    verdict, summary = verdict_of(results), results.summary or {}
-    if summary.get("verdict") != verdict:
-        summary.pop("verdict", None)
-        provenance.write_json(results.folder / names.SUMMARY, {"verdict": verdict} | summary)
+    verdict = verdict_of(results)
+    summary = {"verdict": None} | (results.summary or {}) | {"verdict": verdict}  # it comes first
+    if summary != provenance.read_summary(results.folder):
+        provenance.write_json(results.folder / names.SUMMARY, summary)
     return verdict
 
 
-def announce(folder: Path, *, shown: Collection[str] = (), compared: bool = False) -> None:
+def announce(
+    folder: Path,
+    *,
+    template: Path | None = None,
+    shown: Collection[str] = (),
+    compared: bool = False,
+) -> None:
     """Log the verdict, and after it the estimate's warnings that have not been `shown`.
 
-    A comparison of another estimate has no verdict.
+    Its commands repeat the run's `template`. A comparison of another estimate has no verdict.
     """
     with locked(folder):
         results = Results(folder.absolute())
         if results.summary is None:
             return
+        if not compared:
+            results.summary["template"] = template and str(template)
         lines = keep_verdict(results)["lines"]
     if compared and not results.comparison:
         return

@@ -58,6 +58,14 @@ def test_a_harmful_correction_leads_to_the_default(project):
     assert steps(out) == ["correct", "run"] and verdict(out)["confirmed"]
 
 
+def test_the_next_command_repeats_the_template(project):
+    template = project / "my site.cfg"
+    template.write_text("mintpy.phaseBias.method = zheng\n")
+    assert f"-t '{template}'" in phasebias("estimate", project, "-t", template)
+    assert all(f"-t '{template}'" in command for command in follow_the_verdict(project))
+    assert json.loads((project / "phaseBias.json").read_text())["template"] == str(template)
+
+
 def test_stations_are_used_and_can_overrule_the_long_pairs(done):
     """These move as the uncorrected series does."""
     series, days = read(done / "timeseries.h5"), np.arange(SMALL.days[-1] + 1)
