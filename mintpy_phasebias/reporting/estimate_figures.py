@@ -124,6 +124,9 @@ def decay_figure(decay: dict[str, Any], published: Sequence[Measured]) -> Figure
     figure = Figure((4.8, 3.4), layout="constrained")
     axis = figure.subplots()
     days, w = np.array(decay["days"]), np.array(decay["w"])
+    axis.plot(days, w, "--", color=COLOURS[0])
+    seen = days <= decay["longest_pair_days"]
+    axis.plot(days[seen], w[seen], color=COLOURS[0], label="this stack")
     axis.fill_between(
         days,
         decay["low"],
@@ -133,9 +136,6 @@ def decay_figure(decay: dict[str, Any], published: Sequence[Measured]) -> Figure
         linewidth=0,
         label="its range",
     )
-    axis.plot(days, w, "--", color=COLOURS[0])
-    seen = days <= decay["longest_pair_days"]
-    axis.plot(days[seen], w[seen], color=COLOURS[0], label="this stack")
     for each, marker in zip(published, "os^", strict=False):
         # Each is relative to its own shortest pair, and is placed where that meets our curve.
         values = np.array([1, *each.w])
