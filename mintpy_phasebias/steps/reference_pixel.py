@@ -8,6 +8,7 @@ from ..closure.loops import Loops
 from ..closure.sequential import long_loops
 from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
 from ..core.boxes import Box, Pixel
+from ..core.exclusions import Exclusions
 from ..project.reference import coherent_pixels, reference_command
 from ..project.scene import Scene
 from .estimate.bias import MIN_RATE
@@ -28,6 +29,8 @@ def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
     mean = coherence[network.kept].mean()
     if "coherence" in source.stack.cubes and mean < LOW_COHERENCE:
         faults.append(f"Its mean coherence is only {mean:.2f}, and its noise enters every pixel.")
+    # A corrupt pair opens its loops at every pixel.
+    phase[Exclusions(frozenset(scene.bad_pairs)).marks(network.pair_dates.astype(str))] = np.nan
     closure = Loops(network).closure(phase)[:, 0, 0]
     if nl:
         pairs = long_loops(network, nl)

@@ -104,10 +104,8 @@ class _Report:
         self._mask()
         if summary:
             page.heading("Network")
-            page.figure(
-                figures.network_figure(summary["network"]),
-                f"Each mark is a pair. {describe_nl(summary['options']['nl'], summary['nl_reason'])}",
-            )
+            nl = describe_nl(summary["options"]["nl"], summary["nl_reason"])
+            page.figure(figures.network_figure(summary["network"]), f"Each mark is a pair. {nl}")
             self._provenance(summary)
         return page.html()
 
