@@ -353,14 +353,20 @@ def is_auto(value: object) -> bool:
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
 
 
-def as_flags(values: Mapping[str, Any], groups: Collection[str]) -> list[object]:
-    """The flags that set the groups' `values`, for a command to suggest. None may be a switch."""
+def as_flags(
+    values: Mapping[str, Any], groups: Collection[str], template: Options | None = None
+) -> list[object]:
+    """The flags that set the groups' `values`, for a command to suggest. None may be a switch.
+
+    A default needs a flag only to beat the `template`.
+    """
     defaults, words = vars(Options()), list[object]()
     for name, declaration in DECLARATIONS.items():
-        value = values.get(name)
-        if declaration.group in groups and value not in (None, defaults[name]):
-            words += [
-                declaration.flags[0],
-                *(value if isinstance(value, list | tuple) else [value]),
-            ]
+        value, default = values.get(name), defaults[name]
+        keyed = template is not None and getattr(template, name) != default
+        if declaration.group in groups and (value not in (None, default) or keyed):
+            items = (
+                value if isinstance(value, list | tuple) else ["auto" if value is None else value]
+            )
+            words += [declaration.flags[0], *items]
     return words

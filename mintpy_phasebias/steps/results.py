@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.names import KINDS, velocity_file
 from ..io.shell import shell
 from ..io.stack import STACK_NAMES, project_folder
+from ..io.template import read_options
 from ..options.declarations import ESTIMATE_GROUPS, LOOP_GROUPS, as_flags
 from .compare.final_series import final_fit
 
@@ -52,19 +55,23 @@ class Results:
             summary and stack and stack.exists() and hdf5.stamp(stack) != summary["stack_stamp"]
         )
 
-    @property
-    def template_flag(self) -> list[object]:
-        """The template of the last run, which may also hold keys for MintPy's later steps."""
-        template = (self.summary or {}).get("template")
-        return ["-t", template] if template and Path(template).is_file() else []
-
     def command(self, name: str, *more: object, **changed: object) -> str:
-        """With the estimate's options, which a run with the defaults would replace."""
-        groups = {"compare": (), "mask": LOOP_GROUPS, "check": LOOP_GROUPS}
-        options = (self.summary["options"] if self.summary else {}) | changed
-        words = [*as_flags(options, groups.get(name, ESTIMATE_GROUPS)), *more]
-        words += self.template_flag
-        if name != "check" and not (self.stack and project_folder(self.stack) == self.folder):
+        """With the estimate's template and options, which a run with the defaults would replace."""
+        summary, template = self.summary or {}, None
+        if path := summary.get("template"):
+            with suppress(InputError):  # it may be gone
+                template, more = read_options(path), (*more, "-t", path)
+        groups = {
+            # By itself, it follows the estimate in whatever is left at auto.
+            "compare": ("method", "input", "loops") if template else (),
+            "fix-unwrap": (),
+            "mask": LOOP_GROUPS,
+            "check": LOOP_GROUPS,
+        }.get(name, ESTIMATE_GROUPS)
+        words = [*as_flags(summary.get("options", {}) | changed, groups, template), *more]
+        if name not in ("check", "fix-unwrap") and not (
+            self.stack and project_folder(self.stack) == self.folder
+        ):
             words += ["-o", self.folder]
         return shell("phasebias", name, self.stack or "STACK", *words)
 

@@ -84,9 +84,7 @@ def _open_steps(results: Results, summary: dict[str, Any]) -> dict[str, str] | N
     if "fix-unwrap" in possible and os.access(stack, os.W_OK):
         with hdf5.reading(stack) as file:
             if not any(name.endswith(names.REPAIRED_SUFFIX) for name in file):
-                commands["fix-unwrap"] = shell(
-                    "phasebias", "fix-unwrap", stack, "-d", dataset, *results.template_flag
-                )
+                commands["fix-unwrap"] = results.command("fix-unwrap", "-d", dataset)
     # A comparison replaces the last one, so each command asks for what that had too.
     stations = _stations(results, stack)
     gnss = ["--gnss", stations] if stations else []

@@ -66,6 +66,16 @@ def test_the_next_command_repeats_the_template(project):
     assert json.loads((project / "phaseBias.json").read_text())["template"] == str(template)
 
 
+def test_the_next_command_keeps_the_flags_that_beat_the_template(project):
+    template = project / "site.cfg"
+    template.write_text("mintpy.phaseBias.method = svd\nmintpy.phaseBias.filtered = yes\n")
+    write_station(project, "UNR", "ST01", place_of(4, 4), np.zeros((3, int(SMALL.days[-1]) + 1)))
+    phasebias("run", project, "-t", template, "--method", "zheng", "--filtered", "auto")
+    assert steps(project)[0] == "compare"
+    assert "GNSS stations are too few" in verdict(project)["lines"][2]
+    assert "filtered" not in json.loads((project / "compare.json").read_text())["options"]
+
+
 def test_stations_are_used_and_can_overrule_the_long_pairs(done):
     """These move as the uncorrected series does."""
     series, days = read(done / "timeseries.h5"), np.arange(SMALL.days[-1] + 1)
