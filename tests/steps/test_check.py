@@ -24,7 +24,7 @@ from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.simulate.scene import CROPS, Scene
 
 
-def test_describes_the_stack_and_writes_nothing(project, tmp_path):
+def test_describes_the_stack_and_writes_nothing(project):
     before = checksums(project)
     found = json.loads(phasebias("check", project, "--json"))
     assert (found["dates"], found["nl"], found["bw"], found["sampling_days"]) == (
@@ -46,11 +46,17 @@ def test_describes_the_stack_and_writes_nothing(project, tmp_path):
         *(pair["expected_error_mm_yr"] for pair in found["recommended_pairs"]),
     ]
     assert len(errors) == 11 and errors == sorted(errors, reverse=True)
-    (tmp_path / "pairs.txt").write_text(phasebias("check", project))
-    assert ["_".join(pair) for pair in read_pair_list(tmp_path / "pairs.txt")] == sorted(
-        pair["pair"] for pair in found["recommended_pairs"]
-    )
+    assert "No further pair is worth its cost" in phasebias("check", project)
     assert checksums(project) == before
+
+
+def test_the_output_is_a_list_of_the_recommended_pairs(bare, tmp_path):
+    with edit(bare / STACK) as (data, _):
+        select_pairs(data, data["dropIfgram"])
+    (tmp_path / "pairs.txt").write_text(phasebias("check", bare))
+    assert ["_".join(pair) for pair in read_pair_list(tmp_path / "pairs.txt")] == sorted(
+        pair["pair"] for pair in check(bare)["recommended_pairs"]
+    )
 
 
 def test_finds_a_biased_reference(bare):
