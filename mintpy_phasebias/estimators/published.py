@@ -39,6 +39,11 @@ class VelocityRatio(NamedTuple):
     wide: int
     ratio: float
 
+    @property
+    def days(self) -> Floats:
+        """The spans in the wide network."""
+        return self.interval_days * np.arange(1.0, self.wide + 1)
+
 
 # Ansari et al. (2021), figs. 3 and 4, from their biases in mm/yr.
 SICILY = VelocityRatio(6, 5, 10, 3.38 / 5.43)

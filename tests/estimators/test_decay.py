@@ -23,15 +23,18 @@ def share_below(values, limit):
 
 @pytest.mark.parametrize("measured", MEASURED, ids=lambda each: each.source)
 def test_each_published_ratio_lies_well_inside_the_prior(measured):
-    rates = laws.bias(measured.days) / measured.days
+    bias = laws.bias(measured.days)
+    rates = bias / measured.days
     for column, w in enumerate(measured.w, 1):
         assert 0.1 < share_below(rates[:, column] / rates[:, 0], w) < 0.9
-    assert share_below(laws.misfit(measured.days, np.array([1, *measured.w]), 0.05), 1) > 0.05
+    misfit = laws.misfit(bias, measured.days, np.array([1, *measured.w]), 0.05)
+    assert share_below(misfit, 1) > 0.05
 
 
 @pytest.mark.parametrize("measured", [SICILY, *TIBET])
 def test_each_published_velocity_bias_lies_well_inside_the_prior(measured):
-    assert 0.05 < share_below(laws.velocity_ratio(measured), measured.ratio) < 0.95
+    ratios = laws.velocity_ratio(laws.bias(measured.days), measured)
+    assert 0.05 < share_below(ratios, measured.ratio) < 0.95
 
 
 def test_the_simulated_ground_decays_as_published():

@@ -25,10 +25,14 @@ class Assumptions:
     # B, from 1 to this: one lifetime, or days and months side by side. Its logarithm is in
     # proportion to a uniform number raised to the second value, so most laws are narrow.
     breadth: float = 30.0
-    breadth_power: float = 3.0
+    breadth_power: float = 4.5
+    # No family outlives this. What drifts for years and stays coherent is motion, and no bias.
+    longest_lifetime: float = 500.0
+    # How much the three families differ in their shares of q.
+    share_spread: float = 1.5
     # The probabilities that a scene decays as COMET's coefficients say, and as slowly as Sicily;
     # and how closely in those ratios.
-    measured_share: float = 0.3
+    measured_share: float = 0.5
     slow_share: float = 0.05
     measured_miss: float = 0.04
     # How much tau and kappa differ between the fields of one scene.

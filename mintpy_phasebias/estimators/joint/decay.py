@@ -94,7 +94,7 @@ class Decay:
 
     def given(self, days: Floats, w: Floats, miss: Floats | float) -> Decay:
         """Bayes' rule for a w (span,) that may `miss` by so much, or by what the best law does."""
-        misfits = CURVE_FREEDOM * laws.misfit(days / self.stretch, w, miss)
+        misfits = CURVE_FREEDOM * laws.misfit(laws.bias(days / self.stretch), days, w, miss)
         scores = np.log(np.maximum(self.chances, 1e-300)) - misfits / max(misfits.min(), 1) / 2
         return replace(self, chances=special.softmax(scores))
 

@@ -1,13 +1,14 @@
 """The decay laws that a bias may follow: step 1 in docs/theory.md.
 
 Beside scatterers that move with the ground, a pixel holds some that drift and decorrelate
-(Zheng et al. 2022, eqs. 6 to 8). They come in families, whose lifetimes T run from tau / B to
-tau B, and each turns by kappa radians in its lifetime. At a span t, and up to a real factor, the
-pixel's coherence is then
+(Zheng et al. 2022, eqs. 6 to 8). They come in three families, with the lifetimes T = tau / B, tau
+and tau B and the shares s, and each turns by kappa radians in its lifetime. At a span t, and up
+to a real factor, the pixel's coherence is then
 
-    C(t) = 1 + q mean(exp(-(1 - i kappa) t / T))
+    C(t) = 1 + q sum(s exp(-(1 - i kappa) t / T))
 
-and its bias is the angle of C. The prior over the four parameters is held as an even sample.
+and its bias is the angle of C. Each 1 / T is raised by 1 / `longest_lifetime`, so all bias fades
+in the end. The prior over these parameters is held as a weighted sample.
 """
 
 from __future__ import annotations
@@ -21,11 +22,13 @@ from ...core.arrays import Floats, ratio
 from ..published import COMET, SICILY, VelocityRatio
 from .assumptions import ASSUMED
 
-NUM_LAWS = 4096
+# The sample has laws of any kind, and those of many candidates that are nearest to COMET's.
+ANY_LAWS, MEASURED_LAWS, CANDIDATES = 3072, 1024, 2**16
 # The powers of B in the families' lifetimes.
-FAMILIES = np.linspace(-1, 1, 5)
-# The positive root of x^8 = x + 1, whose powers fill seven dimensions most evenly.
-EVEN_ROOT = 1.0969815577985598
+FAMILIES = np.array([-1, 0, 1])[:, None, None]
+# A law is made from so many numbers between 0 and 1. The powers of the positive root of
+# x^11 = x + 1 fill ten dimensions most evenly.
+VARIABLES, EVEN_ROOT = 10, 1.0682971889208412
 
 
 def bias(days: Floats, *, growth: float = 1.0, of_fields: bool = False) -> Floats:
@@ -34,46 +37,62 @@ def bias(days: Floats, *, growth: float = 1.0, of_fields: bool = False) -> Float
     A law is that of a scene, or `of_fields` that of one field in it, which differs a little.
     In a season whose bias is `growth` times the usual, the scatterers turn up to that much faster.
     """
-    uniform, normal = _draws()
-    own = ASSUMED.field_spread * of_fields * normal[2:]
+    return _bias(_sample()[0], days, growth, of_fields)
+
+
+def prior() -> Floats:
+    """(law,): the probability of each before a stack is seen. Those that were measured get more."""
+    return _sample()[1]
+
+
+def misfit(bias: Floats, days: Floats, w: Floats, miss: Floats | float) -> Floats:
+    """(law,): the mean square by which each `bias` (law, span) misses w, in units of `miss`.
+
+    w (span,) is the bias per day in pairs of so many `days`, over that in the first.
+    """
+    rates = bias / days
+    return np.mean(((ratio(rates, rates[:, :1], 0) - w) / miss)[:, 1:] ** 2, axis=1)
+
+
+def velocity_ratio(bias: Floats, measured: VelocityRatio) -> Floats:
+    """(law,): that ratio in an unweighted inversion, of a `bias` (law, span) at its `days`."""
+    wide, narrow = measured.days, measured.days[: measured.narrow]
+    in_narrow = bias[:, : len(narrow)] @ narrow / (narrow @ narrow)
+    return ratio(bias @ wide / (wide @ wide), in_narrow, 0)
+
+
+def _bias(draws: Floats, days: Floats, growth: float = 1.0, of_fields: bool = False) -> Floats:
+    """(law, span), of the laws that the `draws` (variable, law) stand for."""
+    uniform, normal = draws[:3, :, None], special.ndtri(draws[3:, :, None])
+    own = ASSUMED.field_spread * of_fields * normal[2:4]
     q = ASSUMED.power[0] * (ASSUMED.power[1] / ASSUMED.power[0]) ** uniform[0]
     breadth = ASSUMED.breadth ** uniform[1] ** ASSUMED.breadth_power
     tau = ASSUMED.lifetime * np.exp(ASSUMED.lifetime_spread * normal[0] + own[0])
     kappa = ASSUMED.turn * np.exp(ASSUMED.turn_spread * normal[1] + own[1])
     kappa = kappa * growth ** np.minimum(uniform[2] / (1 - ASSUMED.turning_share), 1)
-    age = (1 - 1j * kappa) * days / tau
-    return np.angle(1 + q * np.mean([np.exp(-age * breadth**x) for x in FAMILIES], axis=0))
-
-
-def misfit(days: Floats, w: Floats, miss: Floats | float) -> Floats:
-    """(law,): the mean square by which each misses w, in units of `miss`.
-
-    w (span,) is the bias per day in pairs of so many `days`, over that in the first.
-    """
-    rates = bias(days) / days
-    return np.mean(((ratio(rates, rates[:, :1], 0) - w) / miss)[:, 1:] ** 2, axis=1)
-
-
-def velocity_ratio(measured: VelocityRatio) -> Floats:
-    """(law,): what each gives for that ratio, in an unweighted inversion."""
-    narrow, wide = (measured.interval_days * np.arange(1.0, n + 1) for n in measured[1:3])
-    return ratio(bias(wide) @ wide / (wide @ wide), bias(narrow) @ narrow / (narrow @ narrow), 0)
+    shares = special.softmax(ASSUMED.share_spread * normal[4:], axis=0)
+    rates = 1 / (tau * breadth**FAMILIES) + 1 / ASSUMED.longest_lifetime
+    fading = (shares * np.exp(-(1 - 1j * kappa) * days * rates)).sum(0)
+    return np.angle(1 + q * fading)
 
 
 @cache
-def prior() -> Floats:
-    """(law,): the probability of each before a stack is seen. Those that were measured get more."""
-    missed = sum(misfit(each.days, np.array([1, *each.w]), ASSUMED.measured_miss) for each in COMET)
-    from_sicily = ((velocity_ratio(SICILY) - SICILY.ratio) / ASSUMED.measured_miss) ** 2
-    return (
-        ASSUMED.measured_share * special.softmax(-missed / 2)
-        + ASSUMED.slow_share * special.softmax(-from_sicily / 2)
-        + (1 - ASSUMED.measured_share - ASSUMED.slow_share) / NUM_LAWS
+def _sample() -> tuple[Floats, Floats]:
+    """The draws (variable, law), which are spread evenly and not at random, and their weights."""
+    steps = EVEN_ROOT ** -np.arange(1.0, VARIABLES + 1)[:, None]
+    draws = (0.5 + np.arange(1, CANDIDATES + 1) * steps) % 1
+    any_kind = draws[:, :ANY_LAWS].copy()
+    slow = velocity_ratio(_bias(any_kind, SICILY.days), SICILY) - SICILY.ratio
+    # No narrow law fits COMET's coefficients, so the candidates do not favour those.
+    draws[1] **= 1 / ASSUMED.breadth_power
+    missed = sum(
+        len(w) * misfit(_bias(draws, days), days, np.array([1, *w]), ASSUMED.measured_miss)
+        for days, w in ((each.days, each.w) for each in COMET)
     )
-
-
-@cache
-def _draws() -> tuple[Floats, Floats]:
-    """Three uniform and four normal variables, (variable, law, 1), without a random generator."""
-    even = (0.5 + np.arange(1, NUM_LAWS + 1) * EVEN_ROOT ** -np.arange(1.0, 8)[:, None]) % 1
-    return even[:3, :, None], special.ndtri(even[3:, :, None])
+    nearest = np.sort(np.argsort(missed)[:MEASURED_LAWS])
+    weights = [
+        (1 - ASSUMED.measured_share - ASSUMED.slow_share) / ANY_LAWS
+        + ASSUMED.slow_share * special.softmax(-((slow / ASSUMED.measured_miss) ** 2) / 2),
+        ASSUMED.measured_share * special.softmax(-np.take(missed, nearest) / 2),
+    ]
+    return np.hstack([any_kind, draws[:, nearest]]), np.concatenate(weights)
