@@ -10,7 +10,7 @@ from ...core.adjustment import adjust
 from ...core.arrays import Floats, valid_mean, wrap, zero_filled
 from ...core.network import Network
 from .assumptions import ASSUMED
-from .model import COMPONENTS, ErrorModel, Terms
+from .model import COMPONENTS, FIELDS, MEAN, ErrorModel, Terms
 
 # Neighbouring pixels err alike and the model is not exact, so against the prior on the noise a
 # scene counts as no more than this many pixels.
@@ -52,6 +52,8 @@ def fit_model(terms: Terms, residual: Floats, steps: int = FIT_STEPS) -> ErrorMo
             for each in (squares / pixels, redundancy)
         )
         variances = model.variances * (seen + HOLD) / (np.maximum(due, 0) + HOLD)
+        # Closure sees little of some field modes, and would blow them up to explain its own misfit.
+        variances[FIELDS] = min(variances[FIELDS], variances[MEAN])
         noise = np.maximum(np.sqrt(level * np.exp(factors @ logs)), MIN_NOISE)
         model = ErrorModel(terms, noise, variances.clip(level / MAX_RATIO, level * MAX_RATIO))
     return model
