@@ -45,11 +45,12 @@ def test_the_simulated_ground_decays_as_published():
         np.testing.assert_allclose(np.divide(rates[1:], rates[0]), measured.w, atol=0.06)
 
 
-def decay_of(bias, *levels):
+def decay_of(bias, *levels, sizes=(0, 1), noise=0.02, season=np.ones_like):
     """Of pixels whose bias is one function of the span, times a size of their own."""
     net, random = network(band(60, *levels)), np.random.default_rng(0)
-    phase = np.outer(bias(net.span), random.uniform(0, 1, 400))
-    phase = (phase + random.normal(0, 0.02, phase.shape)).astype("f4").reshape(len(net), 20, 20)
+    middle = 6.0 * (net.first + net.second)
+    phase = np.outer(bias(net.span) * season(middle), random.uniform(*sizes, 400))
+    phase = (phase + random.normal(0, noise, phase.shape)).astype("f4").reshape(len(net), 20, 20)
     window = Observations(phase, np.full_like(phase, 0.7))
     return Joint(net, window, Settings(3, 20)).decay
 
@@ -60,6 +61,22 @@ def test_long_pairs_measure_the_decay(lifetime):
     true = np.exp(-(found.days - 12) / lifetime)
     np.testing.assert_allclose(found.w[:3], true[:3], atol=0.03)
     assert (found.low - 0.01 <= true).all() and (true <= found.high + 0.01).all()
+
+
+def test_a_bias_too_faint_for_any_one_pixel_is_measured_by_all_together():
+    def bias(days):
+        return 0.006 * days * np.exp(-days / 8)
+
+    found = decay_of(bias, 1, 2, 3, 25, sizes=(1, 1), noise=0.15)
+    assert found.w[1] == pytest.approx(np.exp(-12 / 8), abs=0.1)
+
+
+def test_a_bias_that_changes_its_sign_with_the_seasons_is_measured_too():
+    def season(day):
+        return np.sin(2 * np.pi * day / 360)
+
+    found = decay_of(lambda days: 0.02 * days * np.exp(-days / 8), 1, 2, 3, 4, 5, season=season)
+    np.testing.assert_allclose(found.w[1:3], np.exp([-12 / 8, -24 / 8]), atol=0.05)
 
 
 def test_short_pairs_leave_the_decay_in_doubt_and_lean_to_the_published_one():

@@ -75,9 +75,12 @@ class Decay:
         sure = (weight * centred(best[:, None], weight[..., None])[..., 0] ** 2).sum(1)
         if not size @ (sure * size):
             return [self] * len(misses)
-        mean, magnitude, power = (np.average(x, weights=sure) for x in (size, abs(size), size**2))
+        magnitude, power = (np.average(x, weights=sure) for x in (abs(size), size**2))
+        # Noise has a shape too, but unlike a bias it does not last from one season into the next.
+        signal = size * np.sqrt(sure)
+        lasting = max(signal[1:] @ signal[:-1] / (signal[1:] ** 2 + signal[:-1] ** 2).sum() * 2, 0)
         rates = self._by_season(closure.spans, abs(size) * magnitude / power)
-        before = np.log(self.chances) + self._reach(closure.spans, np.ptp(best) * abs(mean))
+        before = np.log(self.chances) + self._reach(closure.spans, np.ptp(best) * magnitude)
 
         # Neighbouring seasons share their pairs, so only every other one is news.
         has = weight > 0
@@ -87,8 +90,7 @@ class Decay:
         inexact, found = np.ptp(best[:3]) ** 2 * power * has.sum(0), []
         for miss in misses:
             misfits = _fit(rates, seen, ratio(weight, noise + miss**2 * inexact * weight, 0))[0]
-            # Noise has a shape too, but no steady sign.
-            trust = mean**2 / power / max(misfits.min() / freedom, 1)
+            trust = lasting**2 / max(misfits.min() / freedom, 1)
             found.append(replace(self, chances=special.softmax(before - trust * misfits / 2)))
         return found
 

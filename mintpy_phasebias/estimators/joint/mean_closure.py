@@ -31,8 +31,8 @@ class MeanClosure(NamedTuple):
 def mean_closure(network: Network, error: Floats, weight: Floats, shape: Floats) -> MeanClosure:
     """Of the `error` (pair, pixel) in radians, with its `weight`, and a rough bias `shape` (pair,).
 
-    A pixel counts by the size and sign of its bias. That is measured in the other seasons, so that
-    noise cannot vouch for itself.
+    A pixel counts by the expected size and sign of its bias. That is measured in the other seasons,
+    so that noise cannot vouch for itself.
     """
     steps = np.rint(np.log(network.span / network.span.min()) / np.log(SPAN_STEP))
     group = np.unique(steps, return_inverse=True)[1]
@@ -52,14 +52,28 @@ def mean_closure(network: Network, error: Floats, weight: Floats, shape: Floats)
         centred(ratio(by_cell(values), precision, 0), precision)
         for values in (zero_filled(error), shape[:, None])
     )
-    others = np.abs(np.arange(seasons) - np.arange(seasons)[:, None]) > 1
-    overlap, power = (others @ (precision * usual * values).sum(1) for values in (rate, usual))
-    size = ratio(overlap, power, 0)[:, None]
+    size = _expected_size(*((precision * usual * values).sum(1) for values in (rate, usual)))
+    size = size[:, None]
     # Scaled so that the mean is that of a pixel with the root mean square of all sizes.
     size = ratio(size, np.sqrt(valid_mean(size**2, None)), 0)
     total = (precision * size**2).sum(2)
     mean = ratio((precision * size * rate).sum(2), total, 0)
     return MeanClosure(spans, mean, total * (total > MIN_SHARE * total.max(0)))
+
+
+def _expected_size(overlap: Floats, power: Floats) -> Floats:
+    """(season, pixel): what the other seasons predict for a season's own size, overlap / power.
+
+    Where the pixels differ mostly by noise, that is about the same for all of them.
+    """
+    seasons = np.arange(len(power))
+    others = np.abs(seasons - seasons[:, None]) > 1
+    size = ratio(others @ overlap, others @ power, 0)
+    apart = size - ratio((power * size).sum(1), power.sum(1), 0)[:, None]
+    slope = ratio((overlap * apart).sum(), (power * apart**2).sum(), 0)
+    by_season = ratio(overlap.sum(1), power.sum(1), 0)
+    shared = np.copysign(np.sqrt(np.mean(by_season**2)), by_season.sum())
+    return shared + np.clip(slope, 0, 1) * apart
 
 
 def centred(values: Floats, weight: Floats) -> Floats:
