@@ -114,7 +114,9 @@ class Decay:
                 (possible.chances, 1 - OUTSIDE / 2),
             ]
         )
-        return Curve(days, w, np.minimum(low, w), np.maximum(high, w))
+        # The ground need not follow any law exactly, least of all where the bias is half gone.
+        slack = ASSUMED.doubted_miss * np.minimum(abs(w), abs(1 - w))
+        return Curve(days, w, np.minimum(low, w) - slack, np.maximum(high, w) + slack)
 
     def _spans(self, level: int) -> Floats:
         return np.unique([self.shortest, *self.interval * np.arange(1, level + 1)])
