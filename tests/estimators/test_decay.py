@@ -63,6 +63,16 @@ def test_long_pairs_measure_the_decay(lifetime):
     assert (found.low - 0.01 <= true).all() and (true <= found.high + 0.01).all()
 
 
+@pytest.mark.parametrize("levels", [3, 4, 5])
+def test_ground_that_gives_the_published_coefficients_is_taken_for_such(levels):
+    published = COMET[1]
+    w = np.array([1, *published.w])
+    found = decay_of(
+        lambda days: 0.01 * days * np.interp(days, published.days, w), *range(1, levels + 1)
+    )
+    np.testing.assert_allclose(found.w[:3], w[:3], atol=0.06)
+
+
 def test_a_bias_too_faint_for_any_one_pixel_is_measured_by_all_together():
     def bias(days):
         return 0.006 * days * np.exp(-days / 8)

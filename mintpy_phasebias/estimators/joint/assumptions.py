@@ -31,16 +31,18 @@ class Assumptions:
     # How much the three families differ in their shares of q.
     share_spread: float = 1.5
     # The probabilities that a scene decays as COMET's coefficients say, and as slowly as Sicily;
-    # and how closely in those ratios.
+    # and how closely in those ratios. No law gives both of COMET's sets, since they have a 24-day
+    # pair hold 1.2 and 1.0 times the bias of a 12-day pair. So a law keeps close to one of them.
     measured_share: float = 0.5
     slow_share: float = 0.05
-    measured_miss: float = 0.04
+    measured_miss: float = 0.02
+    other_set_miss: float = 0.1
     # How much tau and kappa differ between the fields of one scene.
     field_spread: float = 0.45
     # The probability that the seasons change kappa alone. Otherwise they change q in part.
     turning_share: float = 1 / 3
     # No law is exact. It may miss the scene's mean closure by this share at each span.
-    law_miss: float = 0.008
+    law_miss: float = 0.014
 
     # Step 2, the error model. Speckle and soil moisture wander from date to date, and forget their
     # past in the first time. They weigh more in a pair the more of its coherence is gone.

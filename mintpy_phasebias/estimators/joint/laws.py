@@ -19,11 +19,11 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Floats, ratio
-from ..published import COMET, SICILY, VelocityRatio
+from ..published import COMET, SICILY, Measured, VelocityRatio
 from .assumptions import ASSUMED
 
 # The sample has laws of any kind, and those of many candidates that are nearest to COMET's.
-ANY_LAWS, MEASURED_LAWS, CANDIDATES = 3072, 1024, 2**16
+ANY_LAWS, MEASURED_LAWS, CANDIDATES = 3072, 1024, 2**15
 # The powers of B in the families' lifetimes.
 FAMILIES = np.array([-1, 0, 1])[:, None, None]
 # A law is made from so many numbers between 0 and 1. The powers of the positive root of
@@ -76,23 +76,33 @@ def _bias(draws: Floats, days: Floats, growth: float = 1.0, of_fields: bool = Fa
     return np.angle(1 + q * fading)
 
 
+def _squared_misses(draws: Floats, measured: Measured) -> Floats:
+    """(law,): their sum over the spans, as the mean of a weak and a strong season.
+
+    The same coefficients correct all seasons of a year, so a law has to give them in both.
+    """
+    days, w = measured.days, np.array([1, *measured.w])
+    seasons = [misfit(_bias(draws, days, growth), days, w, 1) for growth in (0.5, 1.5)]
+    return len(measured.w) * np.mean(seasons, axis=0)
+
+
 @cache
 def _sample() -> tuple[Floats, Floats]:
     """The draws (variable, law), which are spread evenly and not at random, and their weights."""
     steps = EVEN_ROOT ** -np.arange(1.0, VARIABLES + 1)[:, None]
     draws = (0.5 + np.arange(1, CANDIDATES + 1) * steps) % 1
-    any_kind = draws[:, :ANY_LAWS].copy()
-    slow = velocity_ratio(_bias(any_kind, SICILY.days), SICILY) - SICILY.ratio
-    # No narrow law fits COMET's coefficients, so the candidates do not favour those.
-    draws[1] **= 1 / ASSUMED.breadth_power
-    missed = sum(
-        len(w) * misfit(_bias(draws, days), days, np.array([1, *w]), ASSUMED.measured_miss)
-        for days, w in ((each.days, each.w) for each in COMET)
-    )
-    nearest = np.sort(np.argsort(missed)[:MEASURED_LAWS])
+    chosen = [draws[:, :ANY_LAWS].copy()]
+    slow = velocity_ratio(_bias(chosen[0], SICILY.days), SICILY) - SICILY.ratio
     weights = [
         (1 - ASSUMED.measured_share - ASSUMED.slow_share) / ANY_LAWS
-        + ASSUMED.slow_share * special.softmax(-((slow / ASSUMED.measured_miss) ** 2) / 2),
-        ASSUMED.measured_share * special.softmax(-np.take(missed, nearest) / 2),
+        + ASSUMED.slow_share * special.softmax(-((slow / ASSUMED.measured_miss) ** 2) / 2)
     ]
-    return np.hstack([any_kind, draws[:, nearest]]), np.concatenate(weights)
+    # No narrow law fits COMET's coefficients, so the candidates do not favour those.
+    draws[1] **= 1 / ASSUMED.breadth_power
+    squares = [_squared_misses(draws, each) for each in COMET]
+    for own, other in squares, squares[::-1]:
+        missed = own / ASSUMED.measured_miss**2 + other / ASSUMED.other_set_miss**2
+        nearest = np.argsort(missed)[: MEASURED_LAWS // 2]
+        chosen.append(draws[:, nearest])
+        weights.append(ASSUMED.measured_share / 2 * special.softmax(-missed[nearest] / 2))
+    return np.hstack(chosen), np.concatenate(weights)
