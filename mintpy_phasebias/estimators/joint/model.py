@@ -150,9 +150,11 @@ def _innovations(
 ) -> sparse.csr_array:
     """(time, time): each value less its prediction from the `memory` values before it, in units of
     that prediction's error. Up to that distance, the values then have the given `correlation`."""
-    rows = sparse.lil_array((len(days), len(days)))
-    for now in range(len(days)):
-        recent = np.s_[max(now - memory, 0) : now + 1]
-        covariance = correlation(np.abs(days[recent] - days[recent, None]))
-        rows[now, recent] = np.linalg.inv(np.linalg.cholesky(covariance))[-1]
-    return sparse.csr_array(rows)
+    recent = np.arange(len(days))[:, None] + np.arange(-memory, 1)
+    exists = recent >= 0
+    times = days[np.maximum(recent, 0)]
+    covariance = correlation(np.abs(times[:, None] - times[..., None]))
+    # Times before the first one are correlated with nothing.
+    covariance = np.where(exists[:, None] & exists[..., None], covariance, np.eye(memory + 1))
+    weights = np.linalg.inv(np.linalg.cholesky(covariance))[:, -1]
+    return sparse.csr_array((weights[exists], (np.nonzero(exists)[0], recent[exists])))
