@@ -19,8 +19,9 @@ from .scene import SceneModel
 from .solver import Solver
 
 MAX_NETWORK_VALUES = 2**25
-# The scene's model is learnt from about this many of the sampled pixels.
-MODEL_PIXELS = 1500
+# The scene's model is learnt from about this many of the sampled pixels, or from as many as hold
+# this many values, since a pixel says more the more pairs it has.
+MODEL_PIXELS, MODEL_VALUES = 1500, 1_400_000
 OTHER_BAND = (
     "The decay of the bias has been measured only at C band, and is scaled to this wavelength by"
     " an assumption, so the error bar is wider."
@@ -39,7 +40,8 @@ class Joint(Estimator):
         super().__init__(network, sample, settings)
         self._plain, self._anchor = Inversion(network), slips_at_reference(network, sample)
         land = np.flatnonzero(~np.isnan(flat(sample.phase)).all(0))
-        some = land[:: max(1, len(land) // MODEL_PIXELS)]
+        wanted = min(MODEL_PIXELS, MODEL_VALUES // len(network))
+        some = land[:: max(1, len(land) // wanted)]
         phase, coherence = (flat(cube).take(some, 1) for cube in (sample.phase, sample.coherence))
         self._scales = pair_scales(coherence, ~np.isnan(phase))
         pixels, given = self._pixels(phase, coherence), settings.decay
