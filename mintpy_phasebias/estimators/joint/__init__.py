@@ -51,9 +51,10 @@ class Joint(Estimator):
         self.model, self.fitted = scene.errors, scene.as_fit()
         self._solver, self.decay = Solver.of(scene.errors), scene.decay.curve(scene.possible)
         self._quality = Quality(scene, solve_pixels(self._solver, pixels))
-        self.notes += [OTHER_BAND] * (not same_band(network.wavelength)) + [
-            CONFLICT
-        ] * scene.conflict
+        if not same_band(network.wavelength):
+            self.notes.append(OTHER_BAND)
+        if scene.conflict:
+            self.notes.append(CONFLICT)
         self.depth = 2 * len(network) + 2 * network.num_dates + 3 * self._solver.drifts + 64
 
     def __call__(self, window: Observations) -> Estimate:

@@ -44,9 +44,8 @@ class Decay:
         """(law, span): the bias per day, scaled to a norm of 1 over the spans up to con-3."""
         short = self._spans(3)
         days, place = np.unique(np.append(short, days), return_inverse=True)
-        rates = (laws.bias(days / self.stretch, growth=growth, of_fields=of_fields) / days)[
-            :, place
-        ]
+        bias = laws.bias(days / self.stretch, growth=growth, of_fields=of_fields)
+        rates = (bias / days)[:, place]
         norm = np.linalg.norm(rates[:, : len(short)], axis=1, keepdims=True)
         return ratio(rates[:, len(short) :], norm, 0)
 

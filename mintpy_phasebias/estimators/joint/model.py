@@ -129,6 +129,11 @@ class ErrorModel:
         """G' G, (unknown, unknown)."""
         return sparse.csc_array(self.equations.T @ self.equations)
 
+    @cached_property
+    def velocity_gain(self) -> Floats:
+        """(pair,): what a radian in each pair adds to the ground's rate, in radians per year."""
+        return self.gain(self.terms.velocity)
+
     def gain(self, weights: Floats) -> Floats:
         """(pair,): what a radian in each pair adds to the sum of the unknowns times `weights`."""
         effect: Floats = self.equations @ spsolve(self.normal, weights, "MMD_AT_PLUS_A")

@@ -49,19 +49,21 @@ class Quality:
         model, possible = scene.errors, scene.possible
         self._network = network = model.terms.network
         self._few_loops = Loops(network) if network.num_loops < FEW_LOOPS * len(network) else None
-        to_rate, to_size = model.gain(model.terms.velocity), model.gain(model.terms.size)
+        to_rate, to_size = model.velocity_gain, model.gain(model.terms.size)
         self._rate_noise, self._size_noise = (
             float(np.linalg.norm(gain * model.noise)) for gain in (to_rate, to_size)
         )
-        by_level = scene.decay.modes(network.level_spans) / network.level_spans
-        self._level_rates = (by_level.T * DAYS_PER_YEAR).astype(np.float32)
+        days = np.append(network.level_spans, [scene.decay.interval, network.span.max()])
+        rates = scene.decay.modes(days) / days
+        self._level_rates = (rates[:, :-2].T * DAYS_PER_YEAR).astype(np.float32)
         self._initial = float(abs(self._level_rates[0, 0]))
         # What would be left in the velocity if another law were the true one.
-        bias = possible.rates(network.span) * network.span
-        left = np.abs(ratio(bias @ to_rate, bias @ to_size, 0))
+        spans, place = np.unique(network.span, return_inverse=True)
+        bias = possible.rates(spans) * spans
+        in_rate, in_size = (bias @ np.bincount(place, gain) for gain in (to_rate, to_size))
+        left = np.abs(ratio(in_rate, in_size, 0))
         self._doubt = weighted_quantile(left, possible.chances, WITHIN_TWO_SIGMA) / 2
-        ends = np.array([scene.decay.interval, network.span.max()])
-        first, last = np.abs(scene.decay.modes(ends)[0] / ends)
+        first, last = np.abs(rates[0, -2:])
         self._unfaded = bool(network.age.max() < CHECKING_DAYS or last > FADED * first)
         power = zero_filled(valid_mean(_by_mode(sample)[0].mean(0) ** 2))
         self._hidden_power = float(ASSUMED.hidden_share**2 * power)

@@ -51,7 +51,7 @@ class Solver(NamedTuple):
     @classmethod
     def of(cls, model: ErrorModel) -> Solver:
         terms, equations = model.terms, model.equations
-        gain = contiguous(np.abs(model.gain(terms.velocity)))
+        gain = contiguous(np.abs(model.velocity_gain))
         return cls(
             SparseRows.of(equations),
             SparseRows.of(equations.T),
