@@ -95,3 +95,9 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Whole or not at all, as UTF-8 with Unix line ends."""
+    with replacing(path) as partial:
+        partial.write_bytes(text.encode(errors="replace"))

@@ -14,7 +14,7 @@ import h5py
 from ..errors import InputError
 from ..version import FORMAT_VERSION, __version__
 from . import hdf5, names
-from .folder import replacing
+from .folder import write_text
 
 # Not mintpy.phaseBias.*: MintPy copies template keys into every file, corrected or not.
 PREFIX = "PHASE_BIAS_"
@@ -89,8 +89,7 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    with replacing(path) as partial:
-        partial.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+    write_text(path, json.dumps(content, indent=1) + "\n")
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

@@ -19,7 +19,7 @@ from ..core.dates import days_since_first
 from ..core.network import Network
 from ..errors import InputError
 from ..io import hdf5
-from ..io.folder import locked, replacing, set_aside
+from ..io.folder import locked, replacing, set_aside, write_text
 from ..io.hdf5 import Attrs
 from ..io.pair_list import read_pair_list
 from ..io.shell import first_few, shell
@@ -181,12 +181,10 @@ def _write_template(
         line = f"mintpy.network.referenceFile = {template.KEPT_PAIRS}"
     # An earlier template may name this list.
     if bridges or (project / template.KEPT_PAIRS).exists():
-        with replacing(project / template.KEPT_PAIRS) as partial:
-            partial.write_text("".join(f"{name}\n" for name in network.select(kept).names))
+        write_text(project / template.KEPT_PAIRS, "\n".join(network.select(kept).names) + "\n")
     path = project / template.NAME
     if not path.exists():
-        with replacing(path) as partial:
-            partial.write_text(template.starting_template(line, has_geometry))
+        write_text(path, template.starting_template(line, has_geometry))
     elif "".join(line.split()) not in "".join(path.read_text(errors="replace").split()):
         log.warning("%s is left as it is. To invert the pairs kept now, set: %s", path, line)
 

@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..estimators.published import MEASURED
 from ..io import names, provenance
 from ..io.final import read_final
-from ..io.folder import locked, replacing
+from ..io.folder import locked, write_text
 from ..io.names import velocity_file
 from ..options.declarations import Options
 from ..rasters.maps import open_raster, open_series
@@ -70,9 +70,7 @@ def write_report(folder: Path, options: Options) -> Path:
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder} is read-only, and the report is written there. Work on a copy.")
     with locked(folder):
-        html = _Report(folder, options).build()
-        with replacing(folder / names.REPORT) as partial:
-            partial.write_text(html, encoding="utf-8", errors="replace")
+        write_text(folder / names.REPORT, _Report(folder, options).build())
     return folder / names.REPORT
 
 
