@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..core.arrays import Array, Floats
+from ..core.arrays import Array, Bools, Floats
 from ..core.boxes import Box, Pixel, Shape
 from ..core.dates import parse_date
 from ..errors import InputError
@@ -74,6 +75,22 @@ class Series(Raster):
     @property
     def reference(self) -> Pixel | None:
         return hdf5.pixel_inside(self.attrs, self.shape)
+
+    def at(self, pixels: Sequence[Pixel], dates: Sequence[str]) -> Floats:
+        """(pixel, date) in the file's unit, on some of its `dates`."""
+        values = np.array([self.read(Box.pixel(*pixel))[:, 0, 0] for pixel in pixels])
+        return values[:, [self.dates.index(date) for date in dates]]
+
+    def aligned(self, values: Floats, dates: Sequence[str]) -> Floats:
+        """Of `values` (date, ...) on `dates`: this series' dates, less its reference date."""
+        reference = self.attrs.get("REF_DATE", "")
+        zero = dates.index(reference) if reference in dates else 0
+        return values[[dates.index(date) for date in self.dates]] - values[zero]
+
+
+def has_data(series: Floats) -> Bools:
+    """MintPy leaves the pixels that it cannot invert at zero."""
+    return np.asarray((np.isfinite(series) & (series != 0)).any(0))
 
 
 def open_raster(path: Path, names: tuple[str, ...], shape: Shape | None = None) -> Raster:

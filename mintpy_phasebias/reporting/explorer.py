@@ -104,10 +104,7 @@ def _samples(
 ) -> dict[str, Any]:
     box, step = Box.whole(corrected.shape), sample_step(corrected.shape, len(corrected.dates))
     after = 1e3 * corrected.metres * corrected.read(box, step)
-    removed = 1e3 * (bias.read(box, step) - origin)
-    zero = corrected.attrs.get("REF_DATE", "")
-    removed = removed - removed[bias.dates.index(zero) if zero in bias.dates else 0]
-    removed = removed[[bias.dates.index(date) for date in corrected.dates]]
+    removed = corrected.aligned(1e3 * (bias.read(box, step) - origin), bias.dates)
 
     def layer(path: Path, name: str) -> Floats:
         return open_raster(path, (name,), corrected.shape).read(box, step)

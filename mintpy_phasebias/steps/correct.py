@@ -21,8 +21,7 @@ from ..options.declarations import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
 from ..project.products import Values, staged_blocks
 from ..project.records import inversion_digest, is_current
-from ..rasters.maps import Series, open_series
-from .estimate.bias import date_indices, has_data
+from ..rasters.maps import Series, has_data, open_series
 
 # MintPy's names for the fields of a `Line`, and their units.
 LINE_LAYERS = {
@@ -45,9 +44,8 @@ class Subtraction:
 
     def __call__(self, box: Box) -> Values:
         series, bias = self.series.read(box), self.bias.read(box)
-        dates, zero = date_indices(self.bias.dates, self.series)
         bias -= self.origin
-        bias = (bias[dates] - bias[zero]) * has_data(series) / self.series.metres
+        bias = self.series.aligned(bias, self.bias.dates) * has_data(series) / self.series.metres
         series = series - bias
         values = {(names.CORRECTED, "timeseries"): series}
         if self.line:

@@ -284,11 +284,7 @@ class _Report:
         corrected, bias = (
             open_series(self.folder / name) for name in (self.final.series, names.BIAS)
         )
-        after, removed = (
-            1e3 * np.array([series.read(Box.pixel(*pixel))[:, 0, 0] for pixel in pixels])
-            for series in (corrected, bias)
-        )
-        removed = removed[:, [bias.dates.index(date) for date in corrected.dates]]
+        after, removed = (1e3 * each.at(pixels, corrected.dates) for each in (corrected, bias))
         after, before = after - after[:, :1], after + removed - (after + removed)[:, :1]
         self.page.figure(
             figures.series_figure(corrected.dates, pixels, before, after),

@@ -17,10 +17,9 @@ from ...core.boxes import Box, Pixel
 from ...io import hdf5, names, provenance
 from ...io.final import has_velocity, read_final
 from ...io.stack import read_layers
-from ...rasters.maps import open_raster, open_series
-from ..estimate.bias import has_data
+from ...rasters.maps import has_data, open_raster, open_series
+from ..follow.keys import FIT
 
-FIT = "mintpy.timeFunc."
 TERMS = ("polynomial", "periodic", "stepDate", "exp", "log")
 
 
@@ -74,10 +73,7 @@ class FinalSeries:
         reference = hdf5.reference_pixel(self._after.attrs)
         pixels = [*pixels, reference or (0, 0)]
         after, bias = (
-            np.array([series.read(Box.pixel(*pixel))[:, 0, 0] for pixel in pixels], float)[
-                :, [series.dates.index(date) for date in self.dates]
-            ]
-            * series.metres
+            series.at(pixels, self.dates).astype(float) * series.metres
             for series in (self._after, self._bias)
         )
         if "ramp" in Path(self.fit["series"]).stem.split("_"):

@@ -18,9 +18,8 @@ from ...io.names import COHERENCE_MASK
 from ...io.stack import project_folder
 from ...project.inputs import Project
 from ...project.land import Land
-from ...rasters.maps import open_raster
+from ...rasters.maps import has_data, open_raster
 from ..correct import estimated_options
-from ..estimate.bias import has_data
 from ..invert import ensure_series
 from ..run import run_steps
 from .final_series import FinalSeries

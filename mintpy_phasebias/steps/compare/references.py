@@ -13,8 +13,7 @@ from ...core.dates import rate_weights
 from ...errors import InputError
 from ...io import hdf5
 from ...project.inputs import Project
-from ...rasters.maps import Raster, Series, has_series, open_map, open_series
-from ..estimate.bias import has_data
+from ...rasters.maps import Raster, Series, has_data, has_series, open_map, open_series
 
 MAX_CLASSES = 256
 CELL_METRES = 1000.0

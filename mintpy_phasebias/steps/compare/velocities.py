@@ -21,8 +21,7 @@ from ...io.names import AFTER, ALONE, BEFORE, KINDS, velocity_file
 from ...project.fitting import FittedMethod
 from ...project.products import SUMS, Product, Values
 from ...project.source import Window
-from ...rasters.maps import Raster, Series
-from ..estimate.bias import has_data
+from ...rasters.maps import Raster, Series, has_data
 from .references import Reference
 
 MAX_CELLS = 20_000

@@ -18,7 +18,7 @@ from ...project.products import Product, Values
 from ...project.records import estimate_record, inversion_digest, new_attributes
 from ...project.scene import Scene
 from ...project.source import Window
-from ...rasters.maps import Series
+from ...rasters.maps import Series, has_data
 
 # In metres per year. Below this con-1 bias, a ratio of biases is not defined; MintPy's limit.
 MIN_RATE = 0.001
@@ -65,19 +65,6 @@ def _outputs(project: Project, series: Series, record: hdf5.Attrs) -> list[Outpu
     ]
 
 
-def date_indices(dates: tuple[str, ...], series: Series) -> tuple[list[int], int]:
-    """Where the series' dates, and its reference date, lie among `dates`."""
-    reference = series.attrs.get("REF_DATE", "")
-    return [dates.index(date) for date in series.dates], dates.index(
-        reference
-    ) if reference in dates else 0
-
-
-def has_data(series: Floats) -> np.ndarray:
-    """MintPy leaves the pixels that it cannot invert at zero."""
-    return (np.isfinite(series) & (series != 0)).any(0)
-
-
 class BiasEstimate(Product):
     def __init__(self, scene: Scene, series: Series, fitted: FittedMethod) -> None:
         project, estimator = scene.project, fitted.estimator
@@ -86,7 +73,6 @@ class BiasEstimate(Product):
         self._estimator, self._series, self._network = estimator, series, project.network
         self._scale, self._inversion = project.stack.metres_per_radian, project.inversion()
         self._rate = rate_weights(series.dates)
-        self._dates, self._zero_date = date_indices(self._inversion.network.dates, series)
         self._by_level = group_sums(project.network.level - 1)[: project.network.bandwidth]
         self._by_date = abs(project.network.design).T.tocsr()
         self._short_loops = ShortLoops(project.network)
@@ -118,7 +104,7 @@ class BiasEstimate(Product):
         shape = window.box.shape
 
         series = box.cut((series - self._origin).reshape(-1, *shape), window.box)
-        series = (series[self._dates] - series[self._zero_date]) * self._scale
+        series = self._series.aligned(series, self._inversion.network.dates) * self._scale
         inverted = box.cut(inverted.reshape(shape), window.box) | box.marking(self._inverted_from)
         estimated = (
             inverted & box.cut(estimate.estimated, window.box) & has_data(self._series.read(box))
