@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .arrays import DAYS_PER_YEAR, Array, Bools, Floats, Ints
 from .bands import C_BAND, stretch
@@ -109,21 +110,12 @@ class Network:
 
     def spanning_tree(self, penalty: Floats | Bools | None = None) -> Bools:
         """Pairs that join the dates without a loop: lowest penalty first, then the shortest."""
-        root = list(range(self.num_dates))
-
-        def find(date: int) -> int:
-            while root[date] != date:
-                root[date] = root[root[date]]
-                date = root[date]
-            return date
-
-        keys = [self.span, self.level] + ([] if penalty is None else [penalty])
-        tree = np.zeros(len(self), bool)
-        for pair in np.lexsort(keys):
-            a, b = find(int(self.first[pair])), find(int(self.second[pair]))
-            if a != b:
-                root[b], tree[pair] = a, True
-        return tree
+        order = np.lexsort([self.span, self.level] + ([] if penalty is None else [penalty]))
+        # Each pair weighs its rank. Of two copies, the first counts.
+        ends, rank = np.unique([self.first[order], self.second[order]], return_index=True, axis=1)
+        graph = sparse.csr_matrix((rank + 1.0, tuple(ends)), shape=(self.num_dates,) * 2)
+        chosen = csgraph.minimum_spanning_tree(graph).data.astype(int) - 1
+        return np.isin(np.arange(len(self)), order[chosen])
 
     @cached_property
     def tree(self) -> Bools:
@@ -137,10 +129,7 @@ class Network:
     @cached_property
     def parts(self) -> Ints:
         """A label per date, shared by the dates that pairs connect."""
-        part = np.arange(self.num_dates)
-        for i, j in zip(self.first[self.tree], self.second[self.tree], strict=True):
-            part[part == part[j]] = part[i]
-        return part
+        return csgraph.connected_components(sparse.csr_matrix(self.design.T @ self.design))[1]
 
     @cached_property
     def rate_within_parts(self) -> Floats:
