@@ -48,8 +48,9 @@ def text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def attributes(node: h5py.HLObject) -> Attrs:
-    return {key: text(value) for key, value in node.attrs.items()}
+def attributes(node: h5py.HLObject, prefix: str = "") -> Attrs:
+    attrs = node.attrs
+    return {key: text(attrs[key]) for key in attrs if key.startswith(prefix)}
 
 
 def read_attributes(path: Path) -> Attrs:

@@ -64,7 +64,7 @@ def read_record(path: Path) -> hdf5.Attrs:
             attrs = dict(json.loads(path.read_text(encoding="utf-8"))["record"])
         else:
             with h5py.File(path, "r") as file:
-                attrs = hdf5.attributes(file)
+                attrs = hdf5.attributes(file, PREFIX)
     except BlockingIOError:
         raise InputError(
             f"{path} is locked by a program that writes to it. Close that program."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from ...project.decay import decay_json
 from ...project.fitting import FittedMethod
 from ...project.records import fit_key, resolved_options
 from ...project.scene import Scene
-from ...rasters.maps import open_raster
+from ...rasters.maps import Raster, open_raster
 from ...reporting.evidence import describe_lost_cycles
 from ...version import __version__
 from ..reference_pixel import better_reference, reference_faults
@@ -120,11 +121,9 @@ def _warnings(scene: Scene, found: dict[str, Any], faults: list[str]) -> list[st
 
 def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
     velocity, std = (open_raster(velocity_file, (name,)) for name in ("velocity", "velocityStd"))
-    flags = [
-        open_raster(quality_file, (name,))
-        for name in ("estimated", "significant", "extrapolated", "cyclesReliable", "lostCycles")
-    ]
     coherent = open_raster(quality_file, ("coherent",))
+    layers = "estimated", "significant", "extrapolated", "cyclesReliable", "lostCycles"
+    flags = [replace(coherent, layer=name) for name in layers]
     sums, errors, changes, counted = np.zeros(6), [], [], []
     stride = max(1, velocity.shape[0] * velocity.shape[1] // STRIP_PIXELS)
     for box in split(velocity.shape, STRIP_PIXELS):
@@ -157,13 +156,12 @@ def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
         "extrapolated_share": unfaded / max(pixels, 1),
         "unreliable_share": unreliable / max(pixels, 1),
         "median_std_mm_yr": 1e3 * float(np.median(known)) if len(known) else None,
-        "lost_cycles": _lost_cycles(quality_file),
+        "lost_cycles": _lost_cycles(flags[-1], replace(coherent, layer="undecidedCycles")),
     }
 
 
-def _lost_cycles(quality_file: Path) -> dict[str, Any]:
+def _lost_cycles(lost: Raster, undecided: Raster) -> dict[str, Any]:
     """`pixel` lies in the fullest patch, and is None if they are only scattered."""
-    lost, undecided = (open_raster(quality_file, (n,)) for n in ("lostCycles", "undecidedCycles"))
     patches, open_count = np.zeros(np.floor_divide(lost.shape, PATCH) + 1, np.uint8), 0
     for box in split(lost.shape, STRIP_PIXELS):
         y, x = np.nonzero(lost.read(box))
