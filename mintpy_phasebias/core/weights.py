@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ def phase_density(phase: Floats, coherence: Floats, looks: int) -> Floats:
     return incoherent**looks / (2 * np.pi * rest) + scale * (incoherent / rest) ** looks * peak
 
 
+@cache
 def variance_table(looks: int) -> Floats:
     """Radians squared at TABLE_COHERENCE. The sum is as coarse as MintPy's, to give its weights.
 
