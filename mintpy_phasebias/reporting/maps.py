@@ -111,7 +111,7 @@ def draw(
         interpolation_stage="data",
         aspect=aspect if 0.2 < image.shape[0] / image.shape[1] < 5 else "auto",
     )
-    axis.set_title(title, fontsize=10)
+    axis.set_title(title, fontsize=10, y=1)  # without y, each layout measures the axes for it
     axis.ticklabel_format(useOffset=False, style="plain")
     axis.tick_params(labelsize=8)
     for scale in (axis.xaxis, axis.yaxis):
