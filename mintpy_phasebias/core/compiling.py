@@ -23,7 +23,7 @@ R = TypeVar("R")
 # A product and a sum may fuse, but nothing is reordered, and NaN keeps its meaning.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # These change the machine code, so each setting gets cache files of its own.
-SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+SETTINGS = [f"NUMBA_{n}" for n in ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")]
 
 
 def subroutine(function: Callable[P, R]) -> Callable[P, R]:
