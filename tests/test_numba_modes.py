@@ -49,7 +49,8 @@ def results():
 @pytest.mark.parametrize("mode", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
 def test_a_debugging_mode_gives_the_same_results(mode, tmp_path):
     command = [sys.executable, "-W", "error::RuntimeWarning", __file__, tmp_path / "found.npz"]
-    subprocess.run(command, env=os.environ | {mode: "1"}, check=True)
+    # Optimising takes far longer than running these few pixels.
+    subprocess.run(command, env=os.environ | {mode: "1", "NUMBA_OPT": "0"}, check=True)
     found = np.load(tmp_path / "found.npz")
     for name, expected in results().items():
         size = np.nanmax(np.abs(expected))

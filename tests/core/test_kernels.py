@@ -64,7 +64,8 @@ print(pool(np.array([[[1.0, 3.0]]]), np.zeros((1, 1, 2)))[0].ravel().tolist())
 
 def pool_in_new_process(before="", **variables):
     command = [sys.executable, "-c", before + POOL]
-    return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    variables = os.environ | {"NUMBA_OPT": "0"} | variables
+    return subprocess.run(command, env=variables, capture_output=True, text=True)
 
 
 def test_a_kernel_is_compiled_once_and_survives_a_damaged_cache(tmp_path):
