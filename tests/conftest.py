@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from helpers import invert, phasebias, simulate
 
-pytest_plugins = ["pytester", "strict_skips"]
+pytest_plugins = ["pytester", "shared_fits", "strict_skips"]
 
 
 def pytest_collection_finish():

@@ -31,6 +31,8 @@ from helpers import (
 )
 
 from mintpy_phasebias.estimators import METHODS
+from mintpy_phasebias.estimators.joint import scene as joint_scene
+from mintpy_phasebias.estimators.joint.fitting import fit_model
 from mintpy_phasebias.simulate.scene import Scene
 
 BOTH = pytest.mark.parametrize("method", ["joint", "zheng"])
@@ -71,7 +73,10 @@ def test_dates_with_times(bare, finished):
 
 
 @BOTH
-def test_more_than_32767_pairs(tmp_path, method):
+@pytest.mark.own_fit
+def test_more_than_32767_pairs(tmp_path, monkeypatch, method):
+    # Each step of the fit indexes the pairs as the first does, and takes seconds.
+    monkeypatch.setattr(joint_scene, "fit_model", lambda *given: fit_model(*given[:2], 2))
     net = network(band(260, *range(1, 260)), kept=set(band(260, 1, 2, 3)))
     motion = np.linspace(0, 9, 260)
     phase = np.full((len(net), 1, 2), 1e-6)

@@ -15,6 +15,7 @@ from mintpy_phasebias.reporting import page
 from mintpy_phasebias.steps.compare.velocities import Comparison
 from mintpy_phasebias.steps.report import CAPTIONS
 
+pytestmark = pytest.mark.own_fit
 SMALL_BLOCKS = ["--ram", 1e-5, "--num-worker", 1]
 
 
