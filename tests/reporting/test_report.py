@@ -101,8 +101,9 @@ def test_names_the_commands_that_make_what_is_missing(project):
 def test_verdict_without_bias(tmp_path):
     phasebias("run", simulate(tmp_path, replace(SMALL, strength=0)))
     low, high = verdict(tmp_path)["range_mm_yr"]
-    # The noise that was removed, and two error bars of the size of the noise that is left.
-    assert high < 3.3 * rms(velocity_error(tmp_path))
+    # The error bar also covers a slow bias that the loops cannot exclude, so it exceeds the
+    # noise that is left. The range reaches two bars beyond the noise that was removed.
+    assert high < verdict(tmp_path)["bias_mm_yr"] + 2 * 1.5 * rms(velocity_error(tmp_path))
     assert low < 0.3 and f"{low:.1f} to {high:.1f}" in report(tmp_path).read_text()
 
 
