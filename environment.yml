@@ -10,7 +10,7 @@ dependencies:
   - mintpy>=1.6.1
   - isce2
   - gdal
-  - h5py>=3.12
+  - h5py>=3.12.1
   - jinja2>=3
   - numba>=0.61
   - numpy>=1.26

@@ -30,7 +30,7 @@ requirements:
   run:
     - python >=${{ python_min }}
     - mintpy >=1.6.1
-    - h5py >=3.12
+    - h5py >=3.12.1
     - jinja2 >=3
     - numba >=0.61
     - numpy >=1.26
