@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, valid_median, wrap
+from ...core.arrays import Floats, wrap
 from ...core.bands import same_band
 from ...core.network import Network
 from ..base import Curve, Fit
@@ -20,8 +20,6 @@ from .solver import Solver
 
 # The first model only has to separate the error from the ground, so its fit stops early.
 FIRST_STEPS = 6
-# For the decay, a pixel counts fully up to this many times the usual variance of the noise.
-MAX_LEVEL = 30.0
 # A given decay conflicts with the stack if the loops make it less probable by this factor.
 CONFLICT = 0.05
 FITTED = ("noise", "variances", "spans", "rate", "precision")
@@ -75,8 +73,7 @@ def _closure(model: ErrorModel, sample: Pixels) -> MeanClosure:
     outcome, terms = solve_pixels(Solver.of(model), sample), model.terms
     bias: Floats = terms.design[:, terms.drift] @ outcome.drift
     error = bias + wrap(outcome.error - sample.anchor[:, None] - bias)
-    quiet = np.minimum(MAX_LEVEL * valid_median(outcome.level[:, None]) / outcome.level, 1)
-    weight = ~np.isnan(sample.phase) * quiet / model.noise[:, None] ** 2
+    weight = ~np.isnan(sample.phase) / model.noise[:, None] ** 2
     return mean_closure(terms.network, error, weight, terms.modes[0])
 
 
