@@ -112,6 +112,8 @@ def methods_paragraph(summary: dict[str, Any], compared: bool) -> tuple[str, lis
         " through the same inversion and subtracted it from the time series (Zheng et al. 2022,"
         " eq. 20)."
     )
+    if options["method"] == "joint" and options.get("decay"):
+        text += " We supplied the decay, in place of the one that the method would have fitted."
     software = f"The mintpy_phasebias developers. {release} [software]."
     if compared:
         text += (

@@ -126,7 +126,7 @@ def test_the_decay_of_another_project_is_taken_over_and_narrows_the_doubt(slow, 
     np.testing.assert_allclose(taken, source, atol=0.02)
     given, alone = (summary(folder)["decay"] for folder in (tmp_path, slow[1]))
     assert given["high"][2] - given["low"][2] < 0.7 * (alone["high"][2] - alone["low"][2])
-    assert "does not fit" not in printed
+    assert "does not fit" not in printed and "hold only if this ground fades so" in printed
 
 
 def test_coefficients_are_followed_and_a_misfit_is_named(slow, tmp_path):

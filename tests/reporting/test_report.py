@@ -76,7 +76,12 @@ def test_the_text_for_a_paper_cites_the_release_and_names_an_unpublished_method(
         phasebias("estimate", project, "--method", method)
         text = report(project).read_text().partition("Methods, for your paper")[2]
         assert f"mintpy_phasebias, version {__version__} [software]" in text
-        assert ("is unpublished" in text) == unpublished
+        assert ("is unpublished" in text) == unpublished and "We supplied" not in text
+
+
+def test_the_text_for_a_paper_says_that_the_decay_was_supplied(project):
+    phasebias("estimate", project, "--decay", 0.49, 0.3)
+    assert "We supplied the decay" in report(project).read_text()
 
 
 def test_names_the_commands_that_make_what_is_missing(project):

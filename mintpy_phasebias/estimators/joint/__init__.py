@@ -26,6 +26,7 @@ OTHER_BAND = (
     "The decay of the bias has been measured only at C band, and is scaled to this wavelength by"
     " an assumption, so the error bar is wider."
 )
+GIVEN = "The decay was given, so the result and its error bar hold only if this ground fades so."
 CONFLICT = "The decay that was given does not fit the loops of this stack. Run without --decay."
 
 
@@ -53,8 +54,8 @@ class Joint(Estimator):
         self._quality = Quality(scene, solve_pixels(self._solver, pixels))
         if not same_band(network.wavelength):
             self.notes.append(OTHER_BAND)
-        if scene.conflict:
-            self.notes.append(CONFLICT)
+        if given is not None:
+            self.notes.append(CONFLICT if scene.conflict else GIVEN)
         self.depth = 2 * len(network) + 2 * network.num_dates + 3 * self._solver.drifts + 64
 
     def __call__(self, window: Observations) -> Estimate:
