@@ -26,6 +26,11 @@ def parse_date(text: str) -> datetime:
     return datetime.strptime(text, _FORMATS.get(len(text), "%Y%m%d"))
 
 
+def date_indices(wanted: Sequence[str], among: Sequence[str]) -> list[int]:
+    index = {date: place for place, date in enumerate(among)}
+    return [index[date] for date in wanted]
+
+
 def days_since_first(dates: Sequence[str]) -> Floats:
     times = [parse_date(date) for date in dates]
     return np.array([(time - min(times)).total_seconds() / 86400 for time in times])

@@ -11,7 +11,7 @@ import numpy as np
 from ..core import agreement
 from ..core.arrays import Bools
 from ..core.boxes import Pixel
-from ..core.dates import decimal_years
+from ..core.dates import date_indices, decimal_years
 from ..core.mintpy_inversion import KEY, Recipe
 from ..core.weights import WEIGHT_FUNCTIONS
 from ..errors import InputError
@@ -64,7 +64,7 @@ def find_inversion(
             failure = error if earlier.path.name == SERIES else failure
             continue
         trial = search.trial
-        dates = [earlier.dates.index(date) for date in series.dates]
+        dates = date_indices(series.dates, earlier.dates)
         factor = trial.retained_detail(trial.theirs[dates], trial.radians(series))
         _require_unfiltered(series, factor, earlier.path)
         messages.note(f"{series.path} derives from {earlier.path}, which the stack reproduces.")

@@ -10,6 +10,7 @@ import numpy as np
 from ..core import agreement
 from ..core.arrays import Array, Bools, Floats, flat, ratio
 from ..core.boxes import Box, Pixel, Shape, scattered_patches
+from ..core.dates import date_indices
 from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
 from ..core.weights import Weights
@@ -72,7 +73,7 @@ class TrialInversion:
         nothing = np.zeros(len(values), np.float32)
         series, inverted = inversion(values, nothing, usable, coherence)
         at_pixel = np.concatenate([box.marking(guess.pixel).ravel() for box in self.boxes])
-        dates = [inversion.network.dates.index(date) for date in self.series.dates]
+        dates = date_indices(self.series.dates, inversion.network.dates)
         return np.where(inverted | at_pixel[self._filled], series[dates], np.nan)
 
     def misfit(self, guess: Guess) -> Floats:

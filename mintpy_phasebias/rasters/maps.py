@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.arrays import Array, Bools, Floats
 from ..core.boxes import Box, Pixel, Shape
-from ..core.dates import parse_date
+from ..core.dates import date_indices, parse_date
 from ..errors import InputError
 from ..io import hdf5
 from .geotiff import GeoTiff, has_rasterio, is_tiff
@@ -79,13 +79,13 @@ class Series(Raster):
     def at(self, pixels: Sequence[Pixel], dates: Sequence[str]) -> Floats:
         """(pixel, date) in the file's unit, on some of its `dates`."""
         values = np.array([self.read(Box.pixel(*pixel))[:, 0, 0] for pixel in pixels])
-        return values[:, [self.dates.index(date) for date in dates]]
+        return values[:, date_indices(dates, self.dates)]
 
     def aligned(self, values: Floats, dates: Sequence[str]) -> Floats:
         """Of `values` (date, ...) on `dates`: this series' dates, less its reference date."""
         reference = self.attrs.get("REF_DATE", "")
         zero = dates.index(reference) if reference in dates else 0
-        return values[[dates.index(date) for date in self.dates]] - values[zero]
+        return values[date_indices(self.dates, dates)] - values[zero]
 
 
 def has_data(series: Floats) -> Bools:
