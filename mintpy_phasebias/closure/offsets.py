@@ -26,6 +26,8 @@ STABLE_SHARE = 0.05
 MIN_STABLE_PIXELS = 50
 MIN_SHORT_LOOPS = 20
 VOTERS, VOTING_SHARE, MAJORITY = 300, 0.4, 0.65
+# A level needs so many loops to say what is usual in it.
+MIN_LEVEL = 5
 NEARLY_ALL = 0.75
 # The fading signal moves the short loops of the most coherent ground by less than this, in
 # radians, from one loop to the next; a processor's own constants move them by more, even where
@@ -79,9 +81,11 @@ def find_offsets(
     voters = ranked[: int(VOTING_SHARE * len(land)) + 1]
     voters = voters[:: max(1, len(voters) // VOTERS)]
     left = loops.closure(phase[:, None, voters])[:, 0] - values[:, None].astype(np.float32)
-    return Offsets(
-        -(values + CYCLE * _outvoted(network, left, ~tree)).astype(np.float32), arbitrary
-    )
+    cycles = _outvoted(network, left, ~tree)
+    if reference is not None:
+        own = loops.closure(reference[:, None, None])[:, 0, 0] - values
+        cycles = _towards_reference(network, cycles, own, left)
+    return Offsets(-(values + CYCLE * cycles).astype(np.float32), arbitrary)
 
 
 def slips_at_reference(network: Network, sample: Observations) -> Floats:
@@ -114,12 +118,24 @@ def _outvoted(network: Network, closure: Floats, loops: Bools) -> Floats:
     cycles = np.zeros(len(network))
     for level in np.unique(network.level[loops]):
         pairs = np.flatnonzero(loops & (network.level == level))
-        if len(pairs) >= 5 and closure.shape[1] > 2:
+        if len(pairs) >= MIN_LEVEL and closure.shape[1] > 2:
             departure = closure[pairs] - valid_median(closure[pairs])
             typical = np.rint(zero_filled(valid_median(departure.T)) / CYCLE)
             agreeing = (np.abs(departure - CYCLE * typical[:, None]) < 1).mean(1)
             cycles[pairs] = typical * (agreeing > MAJORITY)
     return cycles
+
+
+def _towards_reference(network: Network, cycles: Floats, own: Floats, closure: Floats) -> Floats:
+    """Where the ground is split over a loop's cycles, the side of the reference pixel is right.
+
+    `own` (loop,) is that pixel's closure, and `closure` (loop, pixel) that of coherent ground.
+    """
+    its = np.rint(zero_filled(own) / CYCLE)
+    agreeing = (np.abs(closure - CYCLE * its[:, None]) < 1).mean(1)
+    # Where a level is too small to vote, only the few most coherent pixels speak against it.
+    needed = np.where(np.bincount(network.level)[network.level] < MIN_LEVEL, 1 - MAJORITY, 0.5)
+    return np.where((np.abs(own - CYCLE * its) < 1) & (agreeing > needed), its, cycles)
 
 
 def _centre(closure: Floats) -> Floats:
