@@ -13,6 +13,7 @@ from ..core.arrays import DAYS_PER_YEAR, Complexes, Floats, Ints
 from ..core.bands import C_BAND, stretch
 from . import seasons, soil
 from .ground import GROUNDS
+from .movement import Movement
 
 COVERS = ("water", "town", "bare soil", "crops", "forest")
 WATER, TOWN, SOIL, CROPS, FOREST = range(len(COVERS))
@@ -51,7 +52,8 @@ class Scene:
 
     `decay_law` is "measured" or one of `DECAY_LAWS`. Times are those of C band, and a longer
     `wavelength` stretches them by the assumption in `core/bands.py`.
-    `ground` names one of `GROUNDS`, and `covers` is the mix that the fields are drawn from.
+    `ground` names one of `GROUNDS`, to which a `movement` adds, and `covers` is the mix that the
+    fields are drawn from.
     `lasting`, from 0 to 1, scales the coherence that outlives the drift in crops and forest.
     With `storms_per_year`, bare soil echoes from depth instead of drifting. `ploughed_share` of
     the crops and bare fields are ploughed once a year. Snow lies for `snow_days` of each winter,
@@ -75,6 +77,7 @@ class Scene:
     storms_per_year: float = 0.0
     ploughed_share: float = 0.0
     snow_days: float = 0.0
+    movement: Movement | None = None
 
     @cached_property
     def days(self) -> Floats:
@@ -117,6 +120,8 @@ class Scene:
     def ground_phase(self) -> Floats:
         """The consistent phase (date, y, x): the ground's motion and the atmosphere."""
         metres = GROUNDS[self.ground](self.days / DAYS_PER_YEAR, self.shape, self._random(1))
+        if self.movement:
+            metres = metres + self.movement.metres(self.days, self.shape)
         return (metres - metres[0]) * (-4 * np.pi / self.wavelength)
 
     def speckle(self, number: int) -> Complexes:
