@@ -9,8 +9,10 @@ import pytest
 from helpers import band, network
 
 from mintpy_phasebias.closure.loop_sums import LoopSums
+from mintpy_phasebias.closure.slips import Slips
 from mintpy_phasebias.core.arrays import flat
 from mintpy_phasebias.core.banded_solver import Inversion
+from mintpy_phasebias.core.observations import Observations
 from mintpy_phasebias.core.pooling import pool
 from mintpy_phasebias.core.weights import Weights
 from mintpy_phasebias.diagnostics.class_statistics import misfit_sums
@@ -38,6 +40,14 @@ def results():
     found["loops"] = np.array(LoopSums.of(cube))
     found["pooled"] = pool(cube, cube[:2])[0]
     found["misfits"] = misfit_sums(net, phase, series, np.arange(35) // 10 - 1, 3)
+    # All pairs but the shortest slip in a patch.
+    slipped = np.nan_to_num(cube) / 3 + 2 * np.pi * (net.level > 1)[:, None, None] * (
+        np.arange(7) < 4
+    )
+    slipped[:, 3, 3] = np.nan
+    window = Observations(slipped.astype("f4"), cube, reference=(0, 6))
+    mending = Slips(net, window, True)(window)
+    found |= {"change": mending.change, "doubt": mending.doubt}
 
     terms = Terms.of(net, Decay.unknown(net).modes(net.span))
     solver = Solver.of(fit_model(terms, phase - net.difference(series)))

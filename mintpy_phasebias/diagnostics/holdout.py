@@ -94,7 +94,7 @@ class HiddenPairs:
         bias, _ = inversion(flat(estimate.error), *rest, flat(window.coherence))
         series[:, ~inverted] = np.nan
         pairs = estimator.network.select(self._pairs)
-        mended = estimator.slips(window).mended(window.phase, guessing=False)
+        mended = estimator.slips(window).applied(window.phase, guessing=False)
         return Residuals(
             mended[self._pairs] - pairs.difference(series.reshape(-1, *window.shape)),
             pairs.difference(bias.reshape(-1, *window.shape)) * estimate.estimated,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..closure.processing import Processing
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..core.network import Network
 from ..core.observations import Observations
 
@@ -55,8 +55,8 @@ class Estimate:
     `wratio` (level, y, x) is w(con-n) / w(con-1) up to the kept bandwidth, if the method has one.
     `rate_std` (y, x) is the error left in the rate, per year. `significant` marks a bias that
     stands out from noise, and `extrapolated` one that has not faded by the longest pair used.
-    `lost_cycles` marks where long pairs were mended, and `undecided` where some of those might
-    have been right after all.
+    `lost_cycles` marks where pairs that slipped together were mended, and `undecided` where another
+    reading of the cycles is about as likely. `steps` (date, y, x) says which steps that concerns.
     """
 
     error: Floats
@@ -68,6 +68,7 @@ class Estimate:
     extrapolated: Bools | None = None
     lost_cycles: Bools | None = None
     undecided: Bools | None = None
+    steps: Ints | None = None
 
 
 class Estimator(ABC):

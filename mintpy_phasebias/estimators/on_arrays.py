@@ -20,7 +20,8 @@ from .base import Settings
 from .joint import Joint
 from .mended import Mended
 
-BLOCK_VALUES = 2**23
+# A block has enough rows that its margins cost little.
+BLOCK_VALUES, MIN_BLOCK_ROWS = 2**23, 56
 
 
 class ArrayEstimate(NamedTuple):
@@ -95,18 +96,26 @@ def estimate_stack(
     method = Mended(Joint, network, sample, Settings(0, looks))
     inversion = UserInversion(network, network.kept, Recipe(), Weights.of(weights, round(looks)))
 
-    metres, origin = -network.wavelength / (4 * np.pi), method(window(np.s_[y : y + 1]))
+    def estimate(rows: slice) -> tuple[Floats, Floats]:
+        """The error and the rate's standard deviation in these rows, seen with their neighbours."""
+        top = max(rows.start - method.margin, 0)
+        found = method(window(np.s_[top : rows.stop + method.margin]))
+        assert found.rate_std is not None
+        inside = np.s_[rows.start - top : rows.stop - top]
+        return np.ascontiguousarray(found.error[:, inside]), found.rate_std[inside]
+
+    metres, (origin, origin_std) = -network.wavelength / (4 * np.pi), estimate(np.s_[y : y + 1])
     error = np.empty(phase.shape, np.float32)
     bias = np.empty((network.num_dates, *phase.shape[1:]), np.float32)
     std = np.empty(phase.shape[1:], np.float32)
-    for block in batches(phase.shape[1], phase[:, 0].size, BLOCK_VALUES):
-        found = method(seen := window(block))
-        assert found.rate_std is not None and origin.rate_std is not None
+    values = max(BLOCK_VALUES, MIN_BLOCK_ROWS * phase[:, 0].size)
+    for block in batches(phase.shape[1], phase[:, 0].size, values):
+        (found, found_std), seen = estimate(block), window(block)
         usable = flat(~np.isnan(seen.phase)), flat(seen.coherence)
-        series, inverted = inversion(flat(found.error), origin.error[:, 0, x].copy(), *usable)
+        series, inverted = inversion(flat(found), origin[:, 0, x].copy(), *usable)
         scale = np.where(inverted, metres, np.nan).reshape(seen.shape)
-        error[:, block], bias[:, block] = found.error, series.reshape(-1, *seen.shape) * scale
-        std[block] = np.hypot(found.rate_std, origin.rate_std[0, x]) * np.abs(scale)
+        error[:, block], bias[:, block] = found, series.reshape(-1, *seen.shape) * scale
+        std[block] = np.hypot(found_std, origin_std[0, x]) * np.abs(scale)
     bias[:, y, x] = std[y, x] = 0
     assert method.decay is not None
     return ArrayEstimate(error + offsets, bias, std, method.decay._asdict(), method.notes)

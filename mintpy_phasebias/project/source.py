@@ -9,7 +9,7 @@ import numpy as np
 
 from ..closure import wrapped_pairs
 from ..closure.loops import Loops
-from ..closure.short_series import is_long
+from ..closure.slips.paths import is_long
 from ..core.arrays import Array, Bools, Floats, Ints, flat
 from ..core.boxes import Box, Pixel, scattered_patches
 from ..core.mintpy_inversion import Recipe

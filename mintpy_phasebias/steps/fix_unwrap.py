@@ -49,14 +49,15 @@ class Repair(Product):
             )
         sample = scene.source.sample(SURVEY_PIXELS).observations
         self._slips = Slips(project.network, sample, scene.processing.filtered)
-        window = scene.source.read(Box.pixel(*project.require_reference()))
-        self._reference = zero_filled(window.phase[:, 0, 0])
+        self.margin, pixel = Slips.margin, Box.pixel(*project.require_reference())
+        window = scene.source.read_around(pixel, self.margin)
+        self._reference = zero_filled(inner(window.phase, window, pixel)[:, 0])
         # Only differences from the reference pixel count, so it is the one that never changes.
-        self._cycles_at_reference = self._cycles(window, window.box)
+        self._cycles_at_reference = self._cycles(window, pixel)
 
     def _cycles(self, window: Window, box: Box) -> Floats:
-        """Long pairs that slipped together go first, or they would outvote the short ones."""
-        mended = self._slips(window.observations).mended(window.phase, guessing=False)
+        """Pairs that slipped together go first, or they would outvote the shorter ones."""
+        mended = self._slips(window.observations).applied(window.phase, guessing=False)
         slipped = np.rint(zero_filled(inner(window.phase - mended, window, box)) / CYCLE)
         mended = inner(mended, window, box)
         return slipped + self.errors(mended, self._reference) * ~np.isnan(mended)

@@ -31,6 +31,7 @@ def arguments(finished):
 
 def test_gives_what_a_run_gives_in_blocks_of_any_size(arguments, finished, monkeypatch):
     monkeypatch.setattr(on_arrays, "BLOCK_VALUES", 2**14)
+    monkeypatch.setattr(on_arrays, "MIN_BLOCK_ROWS", 1)
     before = arguments["phase"].copy()
     found = estimate_arrays(**arguments)
     np.testing.assert_allclose(found.bias[:, LAND], read(finished / BIAS)[:, LAND], atol=1e-5)

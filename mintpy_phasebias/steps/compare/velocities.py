@@ -101,7 +101,7 @@ class Comparison(Product):
         noise = (inside & ~self._short_loops(window.phase)[0]).ravel() & np.isfinite(original)
         # NaN keeps a pixel out of the statistics.
         blank = np.where(inside.ravel() & ~noise, 0, np.nan).astype(np.float32)
-        phase = self.main.estimator.slips(window.observations).mended(window.phase, guessing=False)
+        phase = self.main.estimator.slips(window.observations).applied(window.phase, guessing=False)
         sums = self._sums(window.box, 1e3 * variables + blank, flat(phase), corrected + blank)
         return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
 

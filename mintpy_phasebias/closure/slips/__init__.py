@@ -1,0 +1,114 @@
+"""Whole cycles that pairs lost together, as across the edge of ground that moves fast.
+
+Such a loss looks like a bias, and the pairs that lost it outvote those that are right. The steps
+are those of docs/theory.md: `paths`, `rounding`, `readings`, `runs` and `patches`, and `decision`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Floats, contiguous, flat, zero_filled
+from ...core.banded_solver import Inversion
+from ...core.network import Network
+from ...core.observations import Observations
+from .decision import Findings, Outcome, Window, Work, decide, predict
+from .patches import MARGIN
+from .paths import Paths
+from .rounding import Conditions, Rounding
+from .screening import screen
+
+# The share of its drift that a scene may show: about 0 if the bias is gone from the longest of the
+# short pairs, 1 if they all hold the same, and 10 or more if it grows almost as their length does.
+FACTORS = np.append(np.linspace(-0.5, 2.9, 35), np.geomspace(3, 20, 21)).astype(np.float32)
+# The factor is learnt from about so many values of the sample.
+FACTOR_VALUES = 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class Mending:
+    """The `change` (pair, y, x) to subtract, or None if there is none. It is whole cycles, but
+    where `undecided` it puts the pair where the shorter ones predict it.
+
+    The others are (date, y, x), for the step that leads to the date, and as in `Outcome`.
+    """
+
+    change: Floats | None
+    undecided: Bools
+    mended: Bools
+    doubt: Floats
+    open: Bools
+
+    def applied(self, phase: Floats, *, guessing: bool = True) -> Floats:
+        """The mended phase. Without `guessing`, an undecided pair is NaN."""
+        if self.change is not None:
+            phase = phase - self.change
+            if not guessing:
+                phase[self.undecided] = np.nan
+        return phase
+
+
+class Slips:
+    """Learns from a sample what the scene's bias does to a long pair; a call judges a window."""
+
+    margin = MARGIN
+
+    def __init__(self, network: Network, sample: Observations, filtered: bool) -> None:
+        self._network, self._paths, self._dates = network, Paths.of(network), network.num_dates
+        self._scene = Conditions(self._drift_factor(flat(sample.phase)), bool(filtered))
+        self._reference = np.full(len(network), np.nan, np.float32)
+        if sample.reference is not None:
+            self._reference[:] = sample.phase[(..., *sample.reference)]
+        self._inversion = Inversion(network)
+        # The most float32 values per pixel that a call holds, with the mended phase.
+        self.depth = int(2.25 * len(network)) + 3 * network.num_dates
+
+    def __call__(self, window: Observations) -> Mending:
+        phase, (suspect, land) = contiguous(flat(window.phase)), np.zeros((2, *window.shape), bool)
+        assert len(phase) == len(self._paths.rows)
+        screen(self._paths, phase, self._scene.filtered, suspect.ravel(), land.ravel())
+        outcome = Outcome.of(len(phase), self._dates, land.size)
+        if suspect.any():
+            detached = np.zeros((0, 0, 0)) if window.detached is None else window.detached
+            given = Window(
+                phase,
+                contiguous(flat(detached), bool),
+                land,
+                self._reference,
+                np.flatnonzero(suspect),
+            )
+            work, found = Work.of(len(phase), self._dates), Findings.of(self._dates, land.size)
+            decide(self._paths, self._scene, given, work, found, outcome)
+            if self._scene.filtered:
+                self._close_smeared_loops(phase, found, outcome)
+        cubes: list[Array] = [cube.reshape(len(cube), *window.shape) for cube in outcome]
+        return Mending(cubes[0] if outcome.mended.any() else None, *cubes[1:])
+
+    def _close_smeared_loops(self, phase: Floats, found: Findings, outcome: Outcome) -> None:
+        """Where even short pairs slipped, a filter opens the loops more than the bias does.
+
+        A method would extrapolate that, so these pairs get the phase of their unweighted series.
+        """
+        short = np.flatnonzero(~self._paths.long[self._paths.lengths[:-1]]).max()
+        pixels = np.flatnonzero(outcome.mended.any(0))
+        steps = outcome.mended[:, pixels] & (short >= found.nearby[pixels].T)
+        pixels, steps = pixels[steps.any(0)], steps[:, steps.any(0)]
+        if len(pixels):
+            mended = phase[:, pixels] - outcome.change[:, pixels]
+            left = mended - self._network.difference(self._inversion(mended))
+            across = self._network.difference(steps.cumsum(0)) > 0
+            outcome.change[:, pixels] += zero_filled(left) * across
+
+    def _drift_factor(self, phase: Floats) -> float:
+        if not self._paths.long.any():
+            return 0.0
+        phase = contiguous(phase[:, :: 1 + phase.size // FACTOR_VALUES])
+        miss, drift = np.zeros((2, *phase.T.shape), np.float32)
+        predict(self._paths, phase, Rounding.of(len(phase)), miss, drift)
+        known = ~np.isnan(miss) & self._paths.long
+        miss, drift = miss[known], drift[known]
+        # A pair that has slipped is too far from any factor to have a say.
+        fits = [(1 / (1 + (miss - factor * drift) ** 2)).sum() for factor in FACTORS]
+        return float(FACTORS[np.argmax(fits)])
