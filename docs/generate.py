@@ -27,6 +27,7 @@ MEANINGS = {
     "velocityBias.h5": "The velocity that was removed. Its `velocityStd` is the [**bias error**](verdict.md#the-two-error-bars): what bias and noise leave in the corrected velocity, as one sigma. Only `joint` has an error model; the other methods write NaN.",
     "wratio.h5": "One layer for each of con-1 to con-bw: w relative to con-1, NaN where the con-1 bias is under 1 mm/yr; and the mean bias rate of that level's pairs, relative to the reference pixel.",
     "biasQuality.h5": "The [quality flags](#quality-flags) of each pixel.",
+    "biasCycles.h5": "What became of the [whole cycles](theory.md#pairs-that-lost-cycles) in the step to each date from the one before: 0 kept, 1 mended, 2 doubtful. A doubtful step may shift all later dates by half a wavelength. `tsview.py` opens it, and so does `view.py -u m`, which would otherwise scale it to centimetres.",
     "maskClosurePhase.h5": "0 where τ finds a pixel susceptible to bias.",
     "avgCpxClosurePhase.h5": "τ; NaN without a loop.",
     "closurePhase/connN/seqClosurePhase.h5": "Each con-N sequential closure phase, by its first date; not referenced.",
@@ -64,8 +65,8 @@ FILES_FOOTER = f"""
 | `cyclesReliable` | They are coherent, and few of them are a cycle off. On a small network, none may be. |
 | `significant` | The bias stands out from the noise, and reaches 1 mm/yr. |
 | `extrapolated` | The bias has not faded by the longest pairs. |
-| `lostCycles` | Long pairs lost cycles, and were mended. |
-| `undecidedCycles` | A slip could not be told from a bias. |
+| `lostCycles` | Pairs lost cycles together, and were mended. `biasCycles.h5` says when. |
+| `undecidedCycles` | Another count of the cycles is about as likely. `cyclesReliable` is then 0, and the bias error covers both. |
 
 ## Attributes
 

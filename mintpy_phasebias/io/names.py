@@ -7,6 +7,7 @@ BIAS = "timeseriesBias.h5"
 VELOCITY_BIAS = "velocityBias.h5"
 WRATIO = "wratio.h5"
 QUALITY = "biasQuality.h5"
+CYCLES = "biasCycles.h5"
 SUMMARY = "phaseBias.json"
 MASK = "maskClosurePhase.h5"
 TAU = "avgCpxClosurePhase.h5"
@@ -33,6 +34,7 @@ WATER_MASK, COHERENCE_MASK = "waterMask.h5", "maskTempCoh.h5"
 # fix-unwrap adds this to the name of the dataset that it repairs.
 REPAIRED_SUFFIX = "_ncp"
 
+# Every release has written these.
 ESTIMATES = (BIAS, VELOCITY_BIAS, WRATIO, QUALITY)
 CORRECTIONS = (CORRECTED, CORRECTED_VELOCITY)
 

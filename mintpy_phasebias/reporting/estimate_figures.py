@@ -113,9 +113,9 @@ def bias_figure(velocity: Map, std: Map, quality: Map, pixels: Sequence[Pixel]) 
 
 
 def lost_cycles_figure(state: Map) -> Figure:
-    """`state` is 0 where the long pairs are right, 1 where they were mended, and 2 if undecided."""
+    """`state` is 0 where the cycles were kept, 1 where they were mended, and 2 if in doubt."""
     figure, axes = _side_by_side(state, 1)
-    _categories(figure, axes[0], state, "Cycles of the long pairs", ["kept", "mended", "undecided"])
+    _categories(figure, axes[0], state, "Whole cycles", ["kept", "mended", "doubtful"])
     return figure
 
 

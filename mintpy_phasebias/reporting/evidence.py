@@ -49,20 +49,6 @@ def describe_holdout(check: dict[str, Any] | None) -> str:
     return f"{held}. {REASONS.get(check['reason'], '')}".rstrip()
 
 
-def describe_lost_cycles(lost: dict[str, Any]) -> str:
-    y, x = lost["pixel"]
-    return (
-        f"Long pairs lost whole cycles at {lost['pixels']:,} pixels, such as y {y}, x {x}. That"
-        " happens across the edge of fast ground. The motion that the short pairs saw is kept."
-        + (
-            f" At {lost['undecided']:,} of those pixels a slip cannot be told from a bias, so the"
-            " bias error covers both."
-        )
-        * bool(lost["undecided"])
-        + " See lostCycles and undecidedCycles in biasQuality.h5, and the map in the report."
-    )
-
-
 def _drift(found: dict[str, float]) -> str:
     digits = 1 if found["drift_std_mm_yr"] >= 0.1 else 2
     return f"{found['drift_mm_yr']:.{digits}f} ± {found['drift_std_mm_yr']:.{digits}f}"

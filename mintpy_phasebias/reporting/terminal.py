@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from .evidence import (
     describe_skipped,
     explain_agreement,
 )
+from .lost_cycles import describe_lost_cycles
 from .prose import describe_nl
 from .tables import Table, format_cell, station_table, tables
 
@@ -61,6 +63,7 @@ def check_text(found: dict[str, Any]) -> str:
         f"Offsets: {offsets[found['offsets']['kind']].format(**found['offsets'])}",
         found["processing"]["words"],
         describe_steepness(found, listed),
+        *_describe_cycles(found["lost_cycles"]),
         f"Reference pixel (y, x): {reference['pixel'] or 'none'}"
         + ("" if reference["problems"] else ", no trouble found"),
         *(f"  {problem}" for problem in reference["problems"]),
@@ -100,6 +103,14 @@ def check_text(found: dict[str, Any]) -> str:
         lines.append("There is no further pair to recommend.")
     comments = [f"# {line}".rstrip() for line in "\n".join(lines).splitlines()]
     return "\n".join(comments + [pair["pair"] for pair in listed])
+
+
+def _describe_cycles(lost: dict[str, Any] | None) -> list[str]:
+    if lost is None:
+        return []
+    if not lost["pixel"]:
+        return ["Whole cycles: the loops show no patch in which pairs lost them."]
+    return textwrap.wrap(describe_lost_cycles(lost, corrected=False), 98, subsequent_indent="  ")
 
 
 def _describe_long_loops(found: dict[str, Any]) -> list[str]:

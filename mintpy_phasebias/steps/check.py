@@ -1,26 +1,32 @@
-"""The check command: what a stack supports, from its network and a small part of its phase."""
+"""The check command: what a stack supports, from its network and its phase."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..closure.loops import Loops
 from ..closure.sequential import long_loops, mean_rate
-from ..core.arrays import DAYS_PER_YEAR, flat, valid_mean, zero_filled
-from ..core.boxes import split
+from ..closure.slips import Slips
+from ..core.arrays import DAYS_PER_YEAR, Array, Bools, flat, valid_mean, zero_filled
+from ..core.boxes import Box, split
 from ..core.network import Network
 from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
+from ..diagnostics.patches import find_patches
 from ..diagnostics.planner import advise
 from ..diagnostics.steepness import EDGE_PIXELS, EdgeRate, chain, steepest
+from ..engine.driver import plan_blocks, run_blocks
 from ..errors import InputError
 from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
 from ..project.inputs import Project, open_project
 from ..project.scene import SURVEY_PIXELS, Scene, survey
+from ..project.source import Source
+from ..reporting.lost_cycles import patches_json
 from .reference_pixel import better_reference, reference_faults
 
 STRIP_VALUES = 2**22
@@ -72,6 +78,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
         "processing": scene.processing.as_json(),
         "closure_rate_mm_yr": round(_closure_rate(scene) * millimetres, 2),
         "steepest_motion": _steepest_motion(project),
+        "lost_cycles": _lost_cycles(scene) if network.num_loops else None,
         "reference": {"pixel": project.reference and list(project.reference), "problems": trouble},
         "bad_pairs": scene.bad_pairs,
         "notes": project.messages.notes,
@@ -116,6 +123,45 @@ def _steepest_motion(project: Project) -> dict[str, Any] | None:
         "longest_days": int(days),
         "longer_pairs": int((project.network.span > days).sum()),
     }
+
+
+def _lost_cycles(scene: Scene) -> dict[str, Any]:
+    """From the whole scene too, by the decision that a run makes."""
+    project, source = scene.project, replace(scene.source, reads_coherence=False)
+    sample = source.sample(method_class("joint").sample_pixels).observations
+    slips, stack = Slips(project.network, sample, scene.processing.filtered), project.stack
+    task, options = _Cycles(source, slips), replace(project.options, cluster="none")
+    size, margin = source.pixel_bytes + 4 * slips.depth, source.margin + slips.margin
+    plan, maps = plan_blocks(options, stack.shape, size, stack.chunk, margin), []
+    run_blocks(
+        "check",
+        task.maps,
+        plan.boxes,
+        lambda _, found: maps.append(found),
+        options=options,
+        workers=plan.workers,
+        scratch=project.folder,
+    )
+    found = find_patches(stack.shape, project.network.dates, maps, task.steps)
+    return patches_json(found, stack.attrs)
+
+
+class _Cycles(NamedTuple):
+    source: Source
+    slips: Slips
+
+    def __call__(self, box: Box) -> Array:
+        """(2, date, y, x): the steps that a run would mend, and those that it would doubt."""
+        window = self.source.read_around(box, self.slips.margin)
+        found = self.slips(window.observations)
+        return box.cut(np.array([found.mended, found.doubt > 0]), window.box)
+
+    def maps(self, box: Box) -> tuple[Box, Bools, Bools]:
+        mended, doubtful = self(box)
+        return box, mended.any(0), doubtful.any(0)
+
+    def steps(self, box: Box) -> Array:
+        return self(box).sum(0)
 
 
 def _methods(network: Network, nl: int) -> dict[str, dict[str, Any]]:

@@ -36,6 +36,7 @@ from ..reporting.evidence import (
 )
 from ..reporting.explorer import FLAGS, read_explorer
 from ..reporting.gnss_figures import gnss_figures
+from ..reporting.lost_cycles import describe_lost_cycles
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.pictures import read_png
@@ -211,17 +212,18 @@ class _Report:
         if pixels and self.results.corrected:
             self._series(pixels)
         # Earlier releases wrote no such flags.
-        if summary["statistics"].get("lost_cycles", {}).get("pixel"):
-            lost = self._map(names.QUALITY, "lostCycles").values
-            state = lost + self._map(names.QUALITY, "undecidedCycles").values
-            page.heading("Long pairs that lost cycles")
+        if (lost := summary["statistics"].get("lost_cycles", {})).get("pixel"):
+            layers = "undecidedCycles", "lostCycles"
+            state = np.select([self._map(names.QUALITY, n).values > 0 for n in layers], [2, 1])
+            page.heading("Pairs that lost cycles")
+            page.paragraph(describe_lost_cycles(lost))
             page.figure(
                 figures.lost_cycles_figure(
                     replace(velocity, values=state).where(flags["estimated"])
                 ),
-                "Where the long pairs disagree with the short ones by more than a bias explains."
-                " Mended pairs were moved by whole cycles. Undecided ones were set aside, and"
-                f" the bias error is larger there. {MAP_KEY}",
+                "Where longer pairs disagree with shorter ones by more than a bias explains."
+                " Mended pairs were moved by whole cycles. Where the cycles are doubtful, another"
+                f" reading is about as likely, and the bias error covers it. {MAP_KEY}",
             )
         page.heading("Decay of the bias")
         self._decay(summary, velocity.step, biased)

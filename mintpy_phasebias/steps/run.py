@@ -92,7 +92,10 @@ def _run_pass(project: Project, steps: Sequence[str]) -> None:
     folder, options = project.folder, project.options
     series = project.series if "estimate" in steps else None
     if series and is_current(
-        folder, [*names.ESTIMATES, names.SUMMARY], bias_record(project, series), options
+        folder,
+        [*names.ESTIMATES, names.CYCLES, names.SUMMARY],
+        bias_record(project, series),
+        options,
     ):
         series = None
     ifgrams = "ifgrams" in steps and not is_current(

@@ -20,6 +20,7 @@ from ..io.gnss import station_files
 from ..io.shell import shell
 from ..io.stack import project_folder
 from ..io.text import content_lines
+from ..reporting.lost_cycles import caution_of_lost_cycles
 from ..reporting.prose import findings
 from .estimate.summary import NOTABLE
 from .results import Results
@@ -37,8 +38,8 @@ def verdict_of(results: Results) -> dict[str, Any]:
     cautions = [note.removeprefix(prefix) for note in summary["notes"] if note.startswith(prefix)]
     if unfaded := found["extrapolated_share"] > NOTABLE:
         cautions.append("The bias has not faded by the longest pairs.")
-    if (lost := found.get("lost_cycles")) and lost["pixel"] and lost["undecided"]:
-        cautions.append(f"At {lost['undecided']:,} pixels of fast ground, the error is far larger.")
+    if (lost := found.get("lost_cycles")) and lost["pixel"]:
+        cautions.append(caution_of_lost_cycles(lost))
     if summary.get("reference_problems"):
         cautions.append("The reference pixel is doubtful, and its error enters every pixel.")
     if bad := len(summary.get("bad_pairs", ())):

@@ -73,7 +73,7 @@ def test_mintpys_tools_open_every_output(project):
         and "conn3" not in str(path)
         and "kept" not in path.name
     ]
-    assert len(files) == 16
+    assert len(files) == 17
     for path in files:
         assert "dataset" in mintpy(project, "info", path).lower()
         extra = (
@@ -107,7 +107,7 @@ def test_reruns_skip_what_is_current(project):
         }
 
     everything, mask = run(), {"maskClosurePhase.h5", "avgCpxClosurePhase.h5"}
-    assert len(everything) == 8
+    assert len(everything) == 9
     assert run("--ram", 2) == set()
     assert run("--force") == everything
     assert run("--eps", 0.5) == mask

@@ -26,7 +26,7 @@ from mintpy_commands import FORGET, MOVE_SERIES, SERIES, do
 
 from mintpy_phasebias import report
 from mintpy_phasebias.closure import spatial
-from mintpy_phasebias.io.names import ESTIMATES, SUMMARY
+from mintpy_phasebias.io.names import CYCLES, ESTIMATES, SUMMARY
 
 SVD = ("--method", "svd")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -108,7 +108,7 @@ def test_a_new_inversion_gets_a_reference_first(project):
 
 def test_correct_names_the_estimate_that_it_lacks(project):
     out = ("-o", project / "out", "--ifgrams")
-    results = [f"out/{name}" for name in (*ESTIMATES, SUMMARY)]
+    results = [f"out/{name}" for name in (*ESTIMATES, CYCLES, SUMMARY)]
     for flags in (SVD, ("--method", "zheng"), ("--method", "zheng", "--nl", 3, "--bw", 2)):
         run_remedy(refused("correct", project, *out, *flags), project, results)
         phasebias("correct", project, *out, *flags)

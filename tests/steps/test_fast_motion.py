@@ -98,7 +98,7 @@ def test_the_run_says_where(slide, tmp_path):
     assert inside[y, x] and f"such as y {y}, x {x}" in (slide / "printed").read_text()
     assert summary["held_out"]["verdict"] == "helps"
     phasebias("report", slide)
-    assert "Long pairs that lost cycles" in (slide / "phaseBiasReport.html").read_text()
+    assert "Pairs that lost cycles" in (slide / "phaseBiasReport.html").read_text()
 
 
 def test_fix_unwrap_moves_the_long_pairs_and_not_the_short(slide, tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import DAYS_PER_YEAR, Floats, batches, flat, ratio
 from ...core.boxes import Box
-from ...core.dates import period_attributes, rate_weights
+from ...core.dates import date_indices, period_attributes, rate_weights
 from ...core.network import group_sums
 from ...diagnostics.coherent import ShortLoops
 from ...estimators.base import Estimate
@@ -62,6 +62,14 @@ def _outputs(project: Project, series: Series, record: hdf5.Attrs) -> list[Outpu
                 "undecidedCycles": flag,
             },
         ),
+        # As a series, so that MintPy's viewers show it by date. tsview.py needs floats.
+        Output(
+            names.CYCLES,
+            {key: value for key, value in attrs.items() if not key.startswith("REF_")}
+            | {"UNIT": "1"},
+            {"timeseries": Layer("1", len(dates), "float16")},
+            {"date": np.array(dates, "S")},
+        ),
     ]
 
 
@@ -73,6 +81,7 @@ class BiasEstimate(Product):
         self._estimator, self._series, self._network = estimator, series, project.network
         self._scale, self._inversion = project.stack.metres_per_radian, project.inversion()
         self._rate = rate_weights(series.dates)
+        self._dates = date_indices(series.dates, project.network.dates)
         self._by_level = group_sums(project.network.level - 1)[: project.network.bandwidth]
         self._by_date = abs(project.network.design).T.tocsr()
         self._short_loops = ShortLoops(project.network)
@@ -129,6 +138,7 @@ class BiasEstimate(Product):
         )
         strong = np.abs(rates[0] * self._scale) >= MIN_RATE
         velocity = np.tensordot(self._rate, series, 1)
+        assert estimate.steps is not None
         undecided = flag(estimate.undecided, False)
         return {
             (names.BIAS, "timeseries"): series,
@@ -150,6 +160,8 @@ class BiasEstimate(Product):
             (names.QUALITY, "extrapolated"): flag(estimate.extrapolated, False),
             (names.QUALITY, "lostCycles"): flag(estimate.lost_cycles, False),
             (names.QUALITY, "undecidedCycles"): undecided,
+            (names.CYCLES, "timeseries"): box.cut(estimate.steps, window.box)[self._dates]
+            * estimated,
         }
 
     def _invert(self, estimate: Estimate, window: Window) -> tuple[Floats, np.ndarray]:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...closure.unwrap_errors import UnwrapErrors
-from ...core.boxes import Box, split
+from ...core.boxes import split
+from ...diagnostics.patches import Patches, find_patches
 from ...diagnostics.verdict import measure_size
 from ...estimators import method_class
 from ...estimators.base import FADED_DAYS
@@ -21,8 +22,8 @@ from ...project.decay import decay_json
 from ...project.fitting import FittedMethod
 from ...project.records import fit_key, resolved_options
 from ...project.scene import Scene
-from ...rasters.maps import Raster, open_raster
-from ...reporting.evidence import describe_lost_cycles
+from ...rasters.maps import open_raster, open_series
+from ...reporting.lost_cycles import describe_lost_cycles, patches_json
 from ...version import __version__
 from ..reference_pixel import better_reference, reference_faults
 from .bias import BiasEstimate
@@ -30,8 +31,6 @@ from .bias import BiasEstimate
 STRIP_PIXELS = 2**20
 # Shares of the estimated pixels from which a finding is worth a warning.
 NOTABLE = 0.05
-# Lost cycles are worth a warning where they fill half of a square with this side, in pixels.
-PATCH = 8
 
 
 def write_summary(
@@ -39,6 +38,8 @@ def write_summary(
 ) -> None:
     project, network = scene.project, scene.project.network
     found = _statistics(staging.partial(names.VELOCITY_BIAS), staging.partial(names.QUALITY))
+    patches = _lost_cycles(staging.partial(names.QUALITY), staging.partial(names.CYCLES))
+    found["lost_cycles"] = patches_json(patches, project.stack.attrs)
     faults = reference_faults(scene, project.require_reference())
     if product.reference_is_biased:
         faults.append(
@@ -156,21 +157,12 @@ def _statistics(velocity_file: Path, quality_file: Path) -> dict[str, Any]:
         "extrapolated_share": unfaded / max(pixels, 1),
         "unreliable_share": unreliable / max(pixels, 1),
         "median_std_mm_yr": 1e3 * float(np.median(known)) if len(known) else None,
-        "lost_cycles": _lost_cycles(flags[-1], replace(coherent, layer="undecidedCycles")),
     }
 
 
-def _lost_cycles(lost: Raster, undecided: Raster) -> dict[str, Any]:
-    """`pixel` lies in the fullest patch, and is None if they are only scattered."""
-    patches, open_count = np.zeros(np.floor_divide(lost.shape, PATCH) + 1, np.uint8), 0
-    for box in split(lost.shape, STRIP_PIXELS):
-        y, x = np.nonzero(lost.read(box))
-        np.add.at(patches, ((y + box.top) // PATCH, (x + box.left) // PATCH), 1)
-        open_count += int(undecided.read(box).sum())
-    top, left = (PATCH * int(n) for n in np.unravel_index(patches.argmax(), patches.shape))
-    pixel = None
-    if 2 * int(patches.max()) >= PATCH**2:
-        box = Box(top, min(top + PATCH, lost.shape[0]), left, min(left + PATCH, lost.shape[1]))
-        inside = np.argwhere(lost.read(box)) + (top, left)
-        pixel = inside[len(inside) // 2].tolist()
-    return {"pixels": int(patches.sum()), "undecided": open_count, "pixel": pixel}
+def _lost_cycles(quality_file: Path, cycles_file: Path) -> Patches:
+    mended, undecided = (open_raster(quality_file, (n,)) for n in ("lostCycles", "undecidedCycles"))
+    steps = open_series(cycles_file)
+    strips = split(mended.shape, STRIP_PIXELS)
+    maps = ((box, mended.read(box), undecided.read(box)) for box in strips)
+    return find_patches(mended.shape, steps.dates, maps, steps.read)
