@@ -14,6 +14,8 @@ TILE_PIXELS = 512
 # In radians. A pair is far if it misses by the first value. A filter can leave a slipped pair with
 # no more than the second, and the third is for long pairs in a streak.
 FAR, FAR_WITH_FILTER, FAR_IN_STREAK = np.float32(3.6), np.float32(1.5), np.float32(2.5)
+# Without a filter, noise often takes one pair that far, so it has to miss by this much.
+FAR_ALONE = np.float32(5.0)
 # So many far pairs in a row make a streak: short ones, and long ones.
 SHORT_STREAK, LONG_STREAK = 4, 8
 
@@ -22,11 +24,12 @@ SHORT_STREAK, LONG_STREAK = 4, 8
 def screen(paths: Paths, phase: Floats, filtered: bool, suspect: Bools, land: Bools) -> None:
     """Of `phase` (pair, pixel), mark the pixels that are `suspect`, and those that have a pair.
 
-    Any far pair makes a suspect, and so does one that a hole leaves without a path. But where short
-    pairs are far at too many times for an orderly pixel, it takes a streak or the newest date.
+    One pair alone or two in a row can make a suspect, and so does a pair that a hole leaves without
+    a path. But where short pairs are far at too many times for an orderly pixel, it takes a streak
+    or the newest date.
     """
     few, newest = 3 + ORDERLY_SHARE * (~paths.long).sum(), paths.second.max()
-    both = FAR_WITH_FILTER if filtered else FAR
+    alone, both = (FAR, FAR_WITH_FILTER) if filtered else (FAR_ALONE, FAR)
     miss, before = np.zeros(TILE_PIXELS, np.float32), np.zeros(TILE_PIXELS, np.float32)
     streak, times = np.zeros(TILE_PIXELS, np.float32), np.zeros(TILE_PIXELS, np.float32)
     any_far, strong = np.zeros(TILE_PIXELS, np.float32), np.zeros(TILE_PIXELS, np.float32)
@@ -50,7 +53,7 @@ def screen(paths: Paths, phase: Floats, filtered: bool, suspect: Bools, land: Bo
                 least, short = (FAR_IN_STREAK, ZERO) if long else (FAR, ONE)
                 for p in range(len(own)):
                     now, then = miss[p], before[p]
-                    far = ONE if (own[p] == own[p]) & (not abs(now) < FAR) else ZERO
+                    far = ONE if (own[p] == own[p]) & (not abs(now) < alone) else ZERO
                     pair_far = (now > both) & (then > both) | (now < -both) & (then < -both)
                     any_far[p] += ONE if pair_far else far
                     times[p] += short if (abs(now) > FAR) & (not abs(then) > FAR) else ZERO
