@@ -263,3 +263,13 @@ def test_an_interrupted_run_leaves_no_velocity_that_lacks_a_step(project, monkey
     monkeypatch.setattr("mintpy.cli.remove_ramp.main", interrupt)
     phasebias("run", project, *METHOD, status=130)
     assert not (project / VELOCITY).exists() and not list(project.glob("*biasCorrected*"))
+
+
+@pytest.mark.parametrize("flags", [("--num-worker", "50%"), ("-c", "slurm", "--num-worker", 2)])
+def test_our_workers_are_not_given_to_mintpy(project, monkeypatch, flags):
+    config = project / "smallbaselineApp.cfg"
+    phasebias("run", project, *METHOD)
+    config.write_text("mintpy.troposphericDelay.method = no\nmintpy.save.kmz = no\n")
+    monkeypatch.setattr("mintpy.objects.cluster.DaskCluster.open", lambda _: pytest.fail("Dask"))
+    assert "lack" not in phasebias("correct", project, *METHOD, *flags)
+    assert (project / "biasCorrected/timeseries_demErr.h5").exists()

@@ -111,7 +111,7 @@ class LaterSteps(TimeSeriesAnalysis):
                 shutil.copyfile(self._plan.project / name, self._folder / name)
 
     def _keys(self) -> k.Keys:
-        """The plan's, with its files as seen from here and with our own limits on computing."""
+        """The plan's, with its files as seen from here and with our limit on memory."""
         plan, options = self._plan, self._options
         places = {
             word: os.path.relpath(path.resolve(), self._folder.resolve())
@@ -122,11 +122,13 @@ class LaterSteps(TimeSeriesAnalysis):
             key: ",".join(places.get(w.strip(), w.strip()) for w in plan.values[key].split(","))
             for key in FILE_KEYS
         }
+        # Our workers are not MintPy's: it would queue jobs that nobody watches, and open a
+        # dashboard to the network.
         compute = {
             "maxMemory": options.ram,
-            "cluster": options.cluster,
-            "numWorker": options.num_worker or "auto",
-            "config": options.cluster_config or "auto",
+            "cluster": "none",
+            "numWorker": "auto",
+            "config": "auto",
         }
         return plan.keys | files | {f"mintpy.compute.{n}": str(v) for n, v in compute.items()}
 
