@@ -18,13 +18,14 @@ class FinalVelocity:
     """`series` is what the velocity was fitted to, as a path from the output folder.
 
     `steps` says in words what was done after the bias was removed, and `warnings` what could not
-    be. `inputs` is a digest of all that decided it.
+    be. `inputs` is a digest of all that decided it. It is not `complete` if a step failed.
     """
 
     series: str = names.CORRECTED
     steps: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     inputs: str = ""
+    complete: bool = True
 
 
 def has_velocity(folder: Path) -> bool:

@@ -247,6 +247,7 @@ def test_steps_that_mintpy_cannot_run(project):
     printed = phasebias("run", project, *METHOD)
     assert re.search("lack the DEM error correction: MintPy failed.*geometryGeo.h5", printed)
     line = read(project / VELOCITY, "velocity")
+    assert "Repeating MintPy's later steps" in phasebias("run", project, *METHOD)
 
     config.write_text(NOTHING + "mintpy.timeFunc.stepDate = 19990101\n")
     assert re.search("is a plain line.*19990101", phasebias("run", project, *METHOD))
@@ -273,3 +274,17 @@ def test_our_workers_are_not_given_to_mintpy(project, monkeypatch, flags):
     monkeypatch.setattr("mintpy.objects.cluster.DaskCluster.open", lambda _: pytest.fail("Dask"))
     assert "lack" not in phasebias("correct", project, *METHOD, *flags)
     assert (project / "biasCorrected/timeseries_demErr.h5").exists()
+
+
+def test_a_deleted_result_is_made_again_and_a_changed_one_is_kept(project):
+    (project / "smallbaselineApp.cfg").write_text(NOTHING + "mintpy.save.kmz = no\n")
+    velocity = project / "biasCorrected/velocity.h5"
+    phasebias("run", project, *METHOD)
+    velocity.unlink()
+    phasebias("run", project, *METHOD)
+    assert velocity.exists() and not (project / "phaseBiasBackup").exists()
+
+    mintpy(velocity.parent, "timeseries2velocity", SERIES, "--periodic", 1, "-o", velocity.name)
+    theirs = velocity.read_bytes()
+    phasebias("run", project, *METHOD, "--force")
+    assert [path.read_bytes() for path in project.glob("phaseBiasBackup/**/*.h5")] == [theirs]

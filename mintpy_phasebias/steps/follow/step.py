@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import shutil
+import zlib
 from pathlib import Path, PurePath
 
 from ...core.mintpy_inversion import KEY, Recipe
@@ -19,7 +20,7 @@ from .plan import LaterStepsPlan
 from .stock import LaterSteps, StepFailed
 
 log = logging.getLogger(__name__)
-# Lists the files that are ours to delete.
+# Lists the files that we wrote, with their checksums. They are ours to delete while those hold.
 CONTENTS = ".contents"
 
 
@@ -27,7 +28,8 @@ def follow(project: Project, plan: LaterStepsPlan) -> bool:
     """Whether there is a final velocity. If not, a warning says why."""
     folder = project.folder.absolute()
     final, inputs = read_final(folder), plan.digest(folder)
-    if final.inputs == inputs and not project.options.force:
+    whole = final.complete and all(path.exists() for path in _contents(folder / names.FOLLOWED))
+    if final.inputs == inputs and whole and not project.options.force:
         log.info("MintPy's later steps: up to date; --force would redo them.")
     else:
         log.info("Repeating MintPy's later steps as in %s.", plan.source)
@@ -58,8 +60,10 @@ def _repeat(project: Project, plan: LaterStepsPlan, inputs: str) -> FinalVelocit
             velocity = work / names.VELOCITY
             warnings = steps.warnings or _unlike_the_project(plan, velocity)
             warnings += _other_inversion(project, plan)
-            final = FinalVelocity(f"{target.name}/{series}", k.describe(velocity), warnings, inputs)
-            (work / CONTENTS).write_text("\n".join(_files(work)), encoding="utf-8")
+            done = k.describe(velocity)
+            final = FinalVelocity(f"{target.name}/{series}", done, warnings, inputs, steps.complete)
+            lines = [f"{path.relative_to(work)}\t{_checksum(path)}" for path in _files(work)]
+            (work / CONTENTS).write_text("\n".join(lines), encoding="utf-8")
             _retire(folder)
             os.replace(work, target)
             write_final(folder, target / names.VELOCITY, final)
@@ -80,20 +84,40 @@ def adopt_velocity(stack: Path, series: Path) -> None:
 
 
 def _retire(folder: Path) -> None:
-    """Delete an outdated biasCorrected/. What the user put there moves to the backup folder."""
+    """Delete an outdated biasCorrected/. What the user wrote there moves to the backup folder."""
     old = folder / names.FOLLOWED
     if (old / CONTENTS).is_file():
-        ours = {*(old / CONTENTS).read_text(encoding="utf-8").split("\n"), CONTENTS}
-        for name in ours.intersection(_files(old)):
-            (old / name).unlink()
+        contents = _contents(old)
+        for path in contents.keys() & set(_files(old)):
+            if contents[path] in ("", _checksum(path)):
+                path.unlink()
+        (old / CONTENTS).unlink()
         if not _files(old):
             shutil.rmtree(old)
     if os.path.lexists(old):
         set_aside(old, folder, "holds files that mintpy_phasebias did not write")
 
 
-def _files(folder: Path) -> list[str]:
-    return [str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir()]
+def _contents(folder: Path) -> dict[Path, str]:
+    """Each file that we wrote, and its checksum. Release 0.3 recorded none."""
+    if not (folder / CONTENTS).is_file():
+        return {}
+    lines = (line.partition("\t") for line in (folder / CONTENTS).read_text("utf-8").split("\n"))
+    return {folder / name: checksum for name, _, checksum in lines}
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in folder.rglob("*") if not path.is_dir()]
+
+
+def _checksum(path: Path) -> str:
+    if path.is_symlink():
+        return "link"
+    checksum = 0
+    with open(path, "rb") as file:
+        while piece := file.read(2**22):
+            checksum = zlib.crc32(piece, checksum)
+    return f"{checksum:08x}"
 
 
 def _unlike_the_project(plan: LaterStepsPlan, ours: Path) -> list[str]:

@@ -49,6 +49,7 @@ class LaterSteps(TimeSeriesAnalysis):
         super().__init__(str(folder / "inputs/followed.cfg"), str(folder))
         self._plan, self._folder, self._options = plan, folder, options
         self.warnings: list[str] = []
+        self.complete = True
 
     def repeat(self, corrected: Series, made_from: str | None) -> str:
         """Returns the final series' name. Raises StepFailed if there is no velocity.
@@ -210,6 +211,7 @@ class LaterSteps(TimeSeriesAnalysis):
                 action()
         except StepFailed as reason:
             self.warnings.append(f"The results lack {what}: {reason}")
+            self.complete = False
             return False
         return True
 
