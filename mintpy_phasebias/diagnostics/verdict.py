@@ -18,6 +18,8 @@ CORRECTED, ORIGINAL, UNDECIDED = "corrected", "original", "undecided"
 LITTLE_RATE = 1.0
 # The range reaches this many times velocityStd to either side.
 SIGMAS = 2
+# Hidden pairs confirm a correction only if it leaves no more than this share of their drift.
+MOST_LEFT = 0.5
 # From this share of the pixels on, leaving out the others is not worth a mention.
 NEARLY_ALL = 0.9
 # Why the hidden pairs can say nothing, by the self-check's reason.
@@ -149,13 +151,17 @@ def _drifts(evidence: Evidence) -> tuple[float, float, float] | None:
 
 
 def _drift_remains(evidence: Evidence) -> bool:
-    """Whether the correction has gained nothing, and left more than its error bar allows."""
+    """Whether the correction has gained little, and left more than its error bar allows."""
     drifts, size = _drifts(evidence), evidence.size
     if not (drifts and size and evidence.held_out):
         return False
     before, after, std = drifts
-    no_gain = after >= before or evidence.held_out["reason"] == "little change"
-    return no_gain and after - SIGMAS * std > max(LITTLE_RATE, SIGMAS * (size.error or 0))
+    reason = evidence.held_out["reason"]
+    # With a reason, the check could not tell whether a gain is real.
+    little = (
+        after >= before or reason == "little change" or (not reason and after > MOST_LEFT * before)
+    )
+    return little and after - SIGMAS * std > max(LITTLE_RATE, SIGMAS * (size.error or 0))
 
 
 def _checks(evidence: Evidence) -> list[tuple[int, str]]:
@@ -167,7 +173,8 @@ def _checks(evidence: Evidence) -> list[tuple[int, str]]:
         # them. So it is enough that the hidden pairs fit that velocity within its error bar.
         error = evidence.size and evidence.size.error
         fits = bool(error and after <= min(before - std, SIGMAS * error))
-        sign = {HELPS: 1, HARMS: -1}.get(evidence.held_out["verdict"], int(fits))
+        helps = evidence.held_out["verdict"] == HELPS and after <= MOST_LEFT * before
+        sign = -1 if evidence.held_out["verdict"] == HARMS else int(helps or fits)
         share = evidence.held_out.get("pixel_share", 1)
         where = f", at the {share:.0%} of pixels where they are coherent" * (share < NEARLY_ALL)
         found.append((sign, _misses("long pairs hidden from the estimate", before, after) + where))

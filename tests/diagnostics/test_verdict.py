@@ -56,6 +56,8 @@ def test_only_a_low_upper_end_makes_the_bias_little(size, counted, little):
     [
         (BOUNDED, HELPS, None, "corrected", True, None),
         (UNBOUNDED, HELPS, None, "corrected", True, None),
+        (UNBOUNDED, held_out("helps", 21.7, 18.7), None, "undecided", False, "joint"),
+        (BOUNDED, held_out("helps", 21.7, 18.7), None, "undecided", False, "joint"),
         (BOUNDED, SHORT, None, "corrected", False, "pairs"),
         (BOUNDED, None, None, "corrected", False, "pairs"),
         (UNBOUNDED, SHORT, None, "undecided", False, "joint"),
