@@ -25,6 +25,15 @@ def _optional(path: StrPath | None) -> Path | None:
     return None if path is None else parsers.path(path)
 
 
+def _options(options: object) -> Options:
+    if options is None or isinstance(options, Options):
+        return options or Options()
+    raise InputError(
+        f"options is of the type {type(options).__name__}, but must be Options. Make them as in"
+        " Options(method='joint'), or from a template with read_options."
+    )
+
+
 def _count(value: object, flag: str) -> int:
     try:
         return int(parsers.number(1, whole=True)(value))
@@ -44,7 +53,7 @@ def _steps(
     from .steps.run import run_steps
     from .steps.verdict import announce, name_results
 
-    project = open_project(parsers.path(stack), options or Options())
+    project = open_project(parsers.path(stack), _options(options))
     project = run_steps(project, steps, _optional(template))
     if {"estimate", "correct"} & set(steps):
         announce(project.folder, template=_optional(template), shown=project.messages.warnings)
@@ -55,7 +64,7 @@ def _steps(
 
 def run(stack: StrPath, options: Options | None = None, *, template: StrPath | None = None) -> Path:
     """Closure, mask, estimate and `correct` in one pass. Returns timeseriesBiasCorrected.h5."""
-    closure = ["closure"] if options and options.keep_closure else []
+    closure = ["closure"] if _options(options).keep_closure else []
     steps = [*closure, "mask", "estimate", "correct"]
     return _steps(stack, options, names.CORRECTED, *steps, template=template)
 
@@ -118,7 +127,7 @@ def invert(
         "minNormVelocity": min_norm_velocity,
     }
     return invert_stack(
-        parsers.path(stack), options or Options(), _optional(template), dataset, choices
+        parsers.path(stack), _options(options), _optional(template), dataset, choices
     )
 
 
@@ -126,7 +135,7 @@ def check(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     """Say what the network supports and which pairs would help most. Writes nothing."""
     from .steps.check import check_stack
 
-    return check_stack(parsers.path(stack), options or Options())
+    return check_stack(parsers.path(stack), _options(options))
 
 
 @one_cluster()
@@ -134,7 +143,7 @@ def compare(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
     """Compare velocities by bandwidth, before and after correction. Returns compare.json's data."""
     from .steps.compare.step import compare_bandwidths
 
-    return compare_bandwidths(parsers.path(stack), options or Options())
+    return compare_bandwidths(parsers.path(stack), _options(options))
 
 
 def verdict(folder: StrPath) -> dict[str, Any]:
@@ -154,7 +163,7 @@ def report(folder: StrPath, options: Options | None = None) -> Path:
     """Write one HTML page of the results in a folder. Returns phaseBiasReport.html."""
     from .steps.report import write_report
 
-    return write_report(parsers.path(folder), options or Options())
+    return write_report(parsers.path(folder), _options(options))
 
 
 @one_cluster()
@@ -164,7 +173,7 @@ def fix_unwrap(
     """Add DATASET_ncp to the stack, with unwrapping errors repaired. Returns changes per pair."""
     from .steps.fix_unwrap import fix_unwrapping
 
-    return fix_unwrapping(parsers.path(stack), options or Options(), dataset)
+    return fix_unwrapping(parsers.path(stack), _options(options), dataset)
 
 
 @one_cluster()
@@ -185,7 +194,7 @@ def form_pairs(
     from .steps.form_pairs import form_listed_pairs
 
     grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
-    return form_listed_pairs(grid, parsers.path(output), options or Options(), _optional(pairs))
+    return form_listed_pairs(grid, parsers.path(output), _options(options), _optional(pairs))
 
 
 @one_cluster()
@@ -207,7 +216,7 @@ def link(
     from .steps.link import link_phases
 
     grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
-    return link_phases(grid, parsers.path(output), options or Options(), method, reference_pixel)
+    return link_phases(grid, parsers.path(output), _options(options), method, reference_pixel)
 
 
 def order(
@@ -235,7 +244,7 @@ def order(
         parsers.path(stack),
         parsers.word(processor),
         parsers.path(output),
-        options or Options(),
+        _options(options),
         count=None if count is None else _count(count, "--count"),
         listed=_optional(pairs),
         source=_optional(source),
