@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from ..core.boxes import Box
 from ..core.network import Network
 from ..core.observations import Observations
+from ..core.sampling import PATCH_GAP, PATCH_SIDE
 from ..diagnostics.drift import Drift
 from ..diagnostics.holdout import HiddenPairs, Holdout, Misfit, Residuals
 from ..errors import InputError
@@ -20,7 +21,6 @@ from ..estimators.mended import Mended
 from ..io import provenance
 from .records import fit_key
 from .scene import Scene
-from .source import PATCH_GAP, PATCH_SIDE
 
 # Thirty patches, with the gaps between them.
 SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)

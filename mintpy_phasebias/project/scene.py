@@ -13,12 +13,11 @@ from ..closure.processing import Processing, find_processing
 from ..core.boxes import Box, Pixel
 from ..core.exclusions import parse_item
 from ..core.observations import Observations
+from ..core.sampling import PATCH_SIDE, SURVEY_PIXELS
 from ..estimators import method_class
 from ..estimators.base import Estimate, Estimator, Settings
 from .inputs import Project
-from .source import PATCH_SIDE, Source
-
-SURVEY_PIXELS = 3000
+from .source import Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,19 +11,15 @@ from ..closure import wrapped_pairs
 from ..closure.loops import Loops
 from ..closure.slips.paths import is_long
 from ..core.arrays import Array, Bools, Floats, Ints, flat
-from ..core.boxes import Box, Pixel, scattered_patches
+from ..core.boxes import Box
 from ..core.mintpy_inversion import Recipe
 from ..core.network import Network
 from ..core.observations import Observations
-from ..core.pooling import RADIUS
+from ..core.sampling import joined, mosaic, probed_pairs, sample_boxes
 from ..estimators.base import Estimator
 from ..io.stack import ASSUMED_LOOKS, Stack, read_layers
 from .land import Land
 from .phase import PhaseReader
-
-PATCH_SIDE, PATCH_GAP = 10, 2 * RADIUS
-SAMPLE_VALUES = 2**24
-MAX_PROBES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,27 +136,21 @@ class Source:
         return self.read(box.grown(self.margin + margin, self.stack.shape))
 
     def sample(self, most: int) -> Window:
-        """The scene if it is small; else patches with data from all over it, one below another.
+        """Of about so many pixels, as `core/sampling.py` chooses them."""
+        stack, dataset = self.stack, self.recipe.dataset
 
-        Which patches depends on the scene and the network alone, never on blocks or memory.
-        """
-        shape, around = self.stack.shape, self.reader.reference
-        most = max(min(most, SAMPLE_VALUES // len(self.network)), 1)
-        if shape[0] * shape[1] <= most:
-            return _marked(self.read(Box.whole(shape)), around)
-        boxes = [] if around is None else [Box.pixel(*around).grown(PATCH_SIDE // 2 - 1, shape)]
-        kept = np.flatnonzero(self.stack.network.kept)
-        probe = kept[[len(kept) // 4, len(kept) // 2, -1]]
-        for _, box in zip(range(MAX_PROBES), scattered_patches(shape, PATCH_SIDE), strict=False):
-            if len(boxes) >= max(most // (PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)), 2):
-                break
-            if self.land.read(box).any() and any(
-                np.isfinite(self.stack.phase(self.recipe.dataset, box, probe[[k]])).any()
-                for k in range(len(probe))
-            ):
-                boxes.append(box)
-        sample = _mosaic([self.read(box) for box in boxes or [Box.pixel(0, 0)]])
-        return _marked(sample, around and (around[0] - boxes[0].top, around[1] - boxes[0].left))
+        def has_data(box: Box) -> bool:
+            pairs = probed_pairs(stack.network)[:, None]
+            return bool(self.land.read(box).any()) and any(
+                np.isfinite(stack.phase(dataset, box, pair)).any() for pair in pairs
+            )
+
+        pairs, pixel = len(self.network), self.reader.reference
+        boxes, reference = sample_boxes(stack.shape, pairs, most, pixel, has_data)
+        windows = [self.read(box) for box in boxes]
+        observations = joined([window.observations for window in windows], reference)
+        usable = mosaic([window.usable for window in windows], False)
+        return Window(Box.whole(observations.shape), observations, usable, observations.phase)
 
     def components_at_reference(self) -> Ints | None:
         pixel = self.reader.reference
@@ -244,39 +234,3 @@ class Source:
             on_our_grid(self._coherence(other.stack, theirs, other.pairs), 0),
             magnitude,
         )
-
-
-def _marked(sample: Window, reference: Pixel | None) -> Window:
-    return replace(sample, observations=replace(sample.observations, reference=reference))
-
-
-def _mosaic(windows: list[Window]) -> Window:
-    """Patches one below another, far enough apart that no pixel has a neighbour in another."""
-    tops = np.cumsum([0] + [window.box.shape[0] + PATCH_GAP for window in windows])
-    shape = int(tops[-1]) - PATCH_GAP, max(window.box.shape[1] for window in windows)
-
-    def join(parts: list[Array], blank: float) -> Array:
-        out = np.full((len(parts[0]), *shape), blank, parts[0].dtype)
-        for top, part in zip(tops, parts, strict=False):
-            out[:, top : top + part.shape[1], : part.shape[2]] = part
-        return out
-
-    def join_observations(parts: list[Observations]) -> Observations:
-        amplitudes = [part.amplitude for part in parts if part.amplitude is not None]
-        others = [part.other_looks for part in parts if part.other_looks is not None]
-        detached = [part.detached for part in parts if part.detached is not None]
-        return Observations(
-            join([part.phase for part in parts], np.nan),
-            join([part.coherence for part in parts], 0),
-            join(amplitudes, 0) if amplitudes else None,
-            join_observations(others) if others else None,
-            detached=join(detached, False) if detached else None,
-        )
-
-    observations = join_observations([window.observations for window in windows])
-    return Window(
-        Box.whole(shape),
-        observations,
-        join([window.usable for window in windows], False),
-        observations.phase,
-    )

@@ -14,6 +14,7 @@ from ..closure.slips import Slips
 from ..core.arrays import DAYS_PER_YEAR, Array, Bools, flat, valid_mean, zero_filled
 from ..core.boxes import Box, split
 from ..core.network import Network
+from ..core.sampling import SURVEY_PIXELS
 from ..diagnostics.coherent import ShortLoops, in_order, is_coherent
 from ..diagnostics.patches import find_patches
 from ..diagnostics.planner import advise
@@ -24,7 +25,7 @@ from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
 from ..project.inputs import Project, open_project
-from ..project.scene import SURVEY_PIXELS, Scene, survey
+from ..project.scene import Scene, survey
 from ..project.source import Source
 from ..reporting.lost_cycles import patches_json
 from .reference_pixel import better_reference, reference_faults

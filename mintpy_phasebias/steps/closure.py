@@ -12,13 +12,14 @@ from ..closure.sequential import cumulative_closure, level_loops, long_loops
 from ..closure.spatial import contradicted_share, require_unwrapper
 from ..core.arrays import Ints, flat, wrap, zero_filled
 from ..core.boxes import Box
+from ..core.sampling import SURVEY_PIXELS
 from ..errors import InputError
 from ..io import hdf5, names, provenance
 from ..io.staging import Layer, Output, series_output
 from ..project.inputs import Project
 from ..project.products import Product, Values, staged_products
 from ..project.records import is_current, new_attributes, step_record
-from ..project.scene import SURVEY_PIXELS, Scene
+from ..project.scene import Scene
 from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
 

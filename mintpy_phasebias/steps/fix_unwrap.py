@@ -16,6 +16,7 @@ from ..closure.unwrap_errors import UnwrapErrors
 from ..core.arrays import CYCLE, Floats, flat, zero_filled
 from ..core.boxes import Box, split
 from ..core.mintpy_inversion import Recipe
+from ..core.sampling import SURVEY_PIXELS
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.folder import locked
@@ -27,7 +28,7 @@ from ..io.staging import Layer, Output
 from ..options.declarations import Options
 from ..project.inputs import open_project
 from ..project.products import SUMS, Product, Values, block_sums, inner, staged_products
-from ..project.scene import SURVEY_PIXELS, Scene, survey
+from ..project.scene import Scene, survey
 from ..project.source import Window
 
 log = logging.getLogger(__name__)
