@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..closure.offsets import find_offsets
+from ..closure.processing import find_processing
 from ..core.arrays import Floats, batches, flat
+from ..core.boxes import Box
 from ..core.dates import days_since_first, parse_date
 from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
 from ..core.observations import Observations
+from ..core.sampling import SURVEY_PIXELS, joined, probed_pairs, sample_boxes
 from ..core.weights import WEIGHT_FUNCTIONS, Weights
 from ..errors import InputError
 from .base import Settings
@@ -83,17 +85,22 @@ def estimate_stack(
     _check(network, phase, coherence, reference, weights, looks)
     (y, x), offsets = reference, np.zeros((len(network), 1, 1), np.float32)
 
-    def window(rows: Any) -> Observations:
-        values = np.where(np.isfinite(phase[:, rows]), phase[:, rows], np.nan).astype(np.float32)
-        quality = np.nan_to_num(coherence[:, rows]).clip(0, 1).astype(np.float32)
+    def window(*part: slice) -> Observations:
+        values = phase[(slice(None), *part)]
+        values = np.where(np.isfinite(values), values, np.nan).astype(np.float32)
+        quality = np.nan_to_num(coherence[(slice(None), *part)]).clip(0, 1).astype(np.float32)
         return Observations(values - offsets, quality)
 
-    # Whole rows, since a filter shows in what neighbours share.
-    step = max(phase[0].size // Joint.sample_pixels, 1)
-    rows = np.s_[y % step :: step]
-    offsets[:, 0, 0] = find_offsets(network, window(rows), phase[:, y, x]).values
-    sample = replace(window(rows), reference=(y // step, x))
-    method = Mended(Joint, network, sample, Settings(0, looks))
+    def has_data(box: Box) -> bool:
+        return bool(np.isfinite(phase[(probed_pairs(network), *box.slices)]).any())
+
+    def sample(most: int) -> Observations:
+        boxes, place = sample_boxes(phase.shape[1:], len(network), most, (y, x), has_data)
+        return joined([window(*box.slices) for box in boxes], place)
+
+    offsets[:, 0, 0] = find_offsets(network, sample(SURVEY_PIXELS), phase[:, y, x]).values
+    settings = Settings(0, looks, processing=find_processing(network, sample(SURVEY_PIXELS), looks))
+    method = Mended(Joint, network, sample(Joint.sample_pixels), settings)
     inversion = UserInversion(network, network.kept, Recipe(), Weights.of(weights, round(looks)))
 
     def estimate(rows: slice) -> tuple[Floats, Floats]:

@@ -1,11 +1,12 @@
 """The function on arrays, against a run on the same stack."""
 
+import shutil
 from datetime import date, datetime
 
 import h5py
 import numpy as np
 import pytest
-from helpers import BIAS, SMALL, STACK, pair_indices, read
+from helpers import BIAS, SMALL, STACK, edit, pair_indices, phasebias, read
 
 from mintpy_phasebias import InputError, estimate_arrays
 from mintpy_phasebias.estimators import on_arrays
@@ -49,12 +50,16 @@ def test_the_phase_less_its_error_closes_every_loop(arguments):
     assert np.abs(closure).max() < 1e-3
 
 
-def test_a_scene_larger_than_the_sample_gets_nearly_the_same(arguments):
-    small = estimate_arrays(**arguments).bias
+def test_a_scene_larger_than_the_sample_gets_what_a_run_gives(arguments, finished, tmp_path):
     for name in "phase", "coherence":
-        arguments[name] = np.tile(arguments[name], (1, 7, 3))
-    large = estimate_arrays(**arguments | {"reference": (4 + 24, 4)}).bias[:, :24, :32]
-    assert np.nanstd(large - small) < 0.03 * np.nanstd(small)
+        arguments[name] = np.tile(arguments[name], (1, 4, 3))
+    shutil.copytree(finished / "inputs", tmp_path / "inputs", ignore=shutil.ignore_patterns("geo*"))
+    with edit(tmp_path / STACK) as (data, attrs):
+        data |= {name: np.tile(cube, (1, 4, 3)) for name, cube in data.items() if cube.ndim == 3}
+        attrs |= {"LENGTH": 96, "WIDTH": 96}
+    phasebias("estimate", tmp_path)
+    found, land = estimate_arrays(**arguments).bias, np.tile(LAND, (4, 3))
+    np.testing.assert_allclose(found[:, land], read(tmp_path / BIAS)[:, land], atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", [date, datetime, np.datetime64, bytes])
