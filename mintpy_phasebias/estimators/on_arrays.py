@@ -9,7 +9,7 @@ import numpy as np
 
 from ..closure.offsets import find_offsets
 from ..closure.processing import find_processing
-from ..core.arrays import Floats, batches, flat
+from ..core.arrays import CYCLE, Floats, batches, flat
 from ..core.boxes import Box
 from ..core.dates import days_since_first, parse_date
 from ..core.mintpy_inversion import Recipe, UserInversion
@@ -98,7 +98,9 @@ def estimate_stack(
         boxes, place = sample_boxes(phase.shape[1:], len(network), most, (y, x), has_data)
         return joined([window(*box.slices) for box in boxes], place)
 
-    offsets[:, 0, 0] = find_offsets(network, sample(SURVEY_PIXELS), phase[:, y, x]).values
+    survey = sample(SURVEY_PIXELS)
+    _require_unwrapped(survey.phase)
+    offsets[:, 0, 0] = find_offsets(network, survey, phase[:, y, x]).values
     settings = Settings(0, looks, processing=find_processing(network, sample(SURVEY_PIXELS), looks))
     method = Mended(Joint, network, sample(Joint.sample_pixels), settings)
     inversion = UserInversion(network, network.kept, Recipe(), Weights.of(weights, round(looks)))
@@ -126,6 +128,16 @@ def estimate_stack(
     bias[:, y, x] = std[y, x] = 0
     assert method.decay is not None
     return ArrayEstimate(error + offsets, bias, std, method.decay._asdict(), method.notes)
+
+
+def _require_unwrapped(phase: Floats) -> None:
+    """Wrapped phase spans one cycle at most, and jumps by nearly that between neighbours."""
+    span = np.fmax.reduce(phase, None) - np.fmin.reduce(phase, None)
+    if span < 1.001 * CYCLE and (np.abs(np.diff(phase)) > 0.9 * CYCLE).sum() > len(phase):
+        raise InputError(
+            "phase spans only one cycle, and jumps from one end of it to the other, so it is"
+            " wrapped. Give the unwrapped phase, such as a stack's unwrapPhase."
+        )
 
 
 def _name(date: Any) -> str:

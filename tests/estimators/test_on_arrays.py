@@ -81,6 +81,8 @@ def test_dates_may_be_of_any_usual_kind(kind):
         ("pairs", lambda pairs: pairs[:, ::-1], "earlier, later"),
         ("pairs", lambda pairs: pairs.T, r"\(pair, 2\)"),
         ("phase", lambda phase: np.exp(1j * phase), "unwrapped radians"),
+        ("phase", lambda phase: np.angle(np.exp(1j * (phase + 3))), "is wrapped"),
+        ("phase", lambda phase: phase % (2 * np.pi), "is wrapped"),
         ("phase", lambda phase: phase[1:], "of the shape"),
         ("coherence", lambda coherence: 255 * coherence, "from 0 to 1"),
         ("wavelength", lambda metres: 100 * metres, "in metres"),
