@@ -1,6 +1,7 @@
-"""What the Python functions make of their arguments."""
+"""What the commands and the Python functions make of their arguments."""
 
 import pytest
+from helpers import phasebias
 
 import mintpy_phasebias
 from mintpy_phasebias import InputError
@@ -11,3 +12,10 @@ from mintpy_phasebias import InputError
 def test_options_of_another_type_are_refused(inverted, name, options):
     with pytest.raises(InputError, match="must be Options.*read_options"):
         getattr(mintpy_phasebias, name)(inverted, options)
+
+
+@pytest.mark.parametrize("name", ["off", "no", "None"])
+def test_a_folder_may_have_a_name_that_turns_a_key_off(inverted, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    phasebias("mask", inverted, "-o", name)
+    assert (tmp_path / name / "maskClosurePhase.h5").exists()

@@ -83,11 +83,14 @@ def _show(arguments: argparse.Namespace, result: Any) -> None:
 
 
 def read_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = dict(vars(arguments))
+    if not is_auto(given.get("out_dir")):  # a folder may be called off or none
+        given["out_dir"] = os.path.join(".", os.path.expanduser(given["out_dir"]))
     return {
         name: None
         if is_auto(value)
         else DECLARATIONS[name].read(value, DECLARATIONS[name].flags[0])
-        for name, value in vars(arguments).items()
+        for name, value in given.items()
         if name in DECLARATIONS
     }
 
