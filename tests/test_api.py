@@ -19,3 +19,9 @@ def test_a_folder_may_have_a_name_that_turns_a_key_off(inverted, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     phasebias("mask", inverted, "-o", name)
     assert (tmp_path / name / "maskClosurePhase.h5").exists()
+
+
+def test_a_level_that_the_stack_lacks_is_not_claimed(inverted, tmp_path):
+    printed = phasebias("run", inverted, "--method", "zheng", "--nl", 7, "-o", tmp_path)
+    assert "take con-10 pairs as free of bias (nl = 10): you chose con-7" in printed
+    assert "up to date" in phasebias("correct", inverted, "--nl", 7, "-o", tmp_path)

@@ -258,7 +258,12 @@ def _long_level(network: Network, given: int | None) -> tuple[int, str]:
         return 0, "the pairs close no loop"
     nl, reason = choose_nl(network)
     # A later step passes on the level that an earlier one chose.
-    return (given, "you chose that level") if given and given != nl else (nl, reason)
+    if not given or given == nl:
+        return nl, reason
+    longer = [level for level in network.loops_per_level() if level >= given]
+    if longer and longer[0] > given:
+        return longer[0], f"you chose con-{given}, and these are the next that the stack has"
+    return given, "you chose that level"
 
 
 def _describe(stack: Stack, kept: Bools, recipe: Recipe, messages: Messages) -> None:

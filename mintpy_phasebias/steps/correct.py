@@ -74,7 +74,7 @@ def estimated_options(project: Project) -> dict[str, Any]:
             f"{path} belongs to other pairs or another inversion than the series. {command}"
         )
     options: dict[str, Any] = json.loads(record[provenance.OPTIONS])
-    if project.options.nl not in (None, options["nl"]):
+    if project.options.nl and project.nl != options["nl"]:
         raise InputError(f"{path} was estimated with nl = {options['nl']}. {command}")
     if project.options.method not in ("auto", record[provenance.METHOD]):
         raise InputError(
