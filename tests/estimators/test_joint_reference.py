@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import band, network
+from helpers import band, network, rms
 
+from mintpy_phasebias.core.banded_solver import Inversion
 from mintpy_phasebias.estimators.joint import passes, reference
 from mintpy_phasebias.estimators.joint.decay import Decay
 from mintpy_phasebias.estimators.joint.model import ErrorModel, Terms
@@ -40,6 +41,20 @@ def exact(pixels):
         reference.solve(MODEL, phi[:, k], pixels.coherence[:, k], pixels.scales, passes.ROUNDS)
         for k in range(phi.shape[1] - 1)
     ]
+
+
+def test_the_solution_that_ships_is_within_a_small_part_of_the_noise_of_the_exact_one():
+    """The tolerances are those that docs/theory.md states."""
+    pixels = noisy_pixels(101)
+    found, solutions = passes.solve_pixels(SOLVER, pixels).error[:, :-1], exact(pixels)
+    present = ~np.isnan(pixels.phase[:, :-1])
+    expected = np.transpose([each.e for each in solutions]) + pixels.anchor[:, None] * present
+    apart = np.where(present, found - expected, np.nan).astype("f4")
+    in_noise = np.sqrt(np.nanmean(apart**2, axis=0)) / np.linspace(0.1, 1.2, 101)[:-1]
+    assert rms(in_noise) < 0.12 and in_noise.max() < 0.35
+    # The ground is in the first series, so the rate of the exact solution is its error.
+    error = [NET.rate_within_parts @ each.theta for each in solutions]
+    assert rms(NET.rate_within_parts @ Inversion(NET)(apart)) < 0.12 * rms(error)
 
 
 def test_the_converged_solution_is_the_exact_one(monkeypatch):
