@@ -9,6 +9,7 @@ import pytest
 from helpers import band, network
 
 from mintpy_phasebias.closure.loop_sums import LoopSums
+from mintpy_phasebias.closure.processing import Processing
 from mintpy_phasebias.closure.slips import Slips
 from mintpy_phasebias.core.arrays import flat
 from mintpy_phasebias.core.banded_solver import Inversion
@@ -45,8 +46,8 @@ def results():
         np.arange(7) < 4
     )
     slipped[:, 3, 3] = np.nan
-    window = Observations(slipped.astype("f4"), cube, reference=(0, 6))
-    mending = Slips(net, window, True)(window)
+    window = Observations(slipped.astype("f4"), np.ones_like(cube), reference=(0, 6))
+    mending = Slips(net, window, Processing(True, "looks"))(window)
     found |= {"change": mending.change, "doubt": mending.doubt}
 
     terms = Terms.of(net, Decay.unknown(net).modes(net.span))

@@ -11,6 +11,7 @@ from ..closure.cycles import SLIP
 from ..closure.processing import find_processing
 from ..closure.slips import Mending, Slips
 from ..closure.slips.assumptions import DOUBT_SIGMAS, REACH
+from ..closure.slips.paths import is_long
 from ..core.arrays import CYCLE, Floats, Ints, flat
 from ..core.network import Network
 from ..core.observations import Observations
@@ -28,11 +29,12 @@ class Mended(Estimator):
         self, kind: type[Estimator], network: Network, sample: Observations, settings: Settings
     ) -> None:
         processing = settings.processing or find_processing(network, sample, settings.looks)
-        self.network, self.slips = network, Slips(network, sample, processing.filtered)
-        sample = replace(sample, phase=_typical(sample, self.slips(sample)))
+        self.network, self.slips = network, Slips(network, sample, processing)
+        sample = replace(sample, phase=_typical(network, sample, self.slips(sample)))
         self.method = method = kind(network, sample, replace(settings, processing=processing))
         self.notes, self.fitted, self.decay = method.notes, method.fitted, method.decay
-        self.reads_companions, self.reads_coherence = kind.reads_companions, kind.reads_coherence
+        self.reads_companions = kind.reads_companions
+        self.reads_coherence = kind.reads_coherence or self.slips.reads_coherence
         self.covers_dropped_pairs = kind.covers_dropped_pairs
         self.margin, self.depth = method.margin + Slips.margin, method.depth + self.slips.depth
         # What a radian in the step that leads to each date adds to the rate.
@@ -67,13 +69,14 @@ class Mended(Estimator):
         return steps
 
 
-def _typical(sample: Observations, found: Mending) -> Floats:
+def _typical(network: Network, sample: Observations, found: Mending) -> Floats:
     """The mended phase, without the pixels in and around patches if most others remain.
 
     A filter opens their loops far more than any bias does, so they would decide the scene's model.
     """
     phase = found.applied(sample.phase, guessing=False)
-    marked = (found.mended | (found.doubt > 0)).any(0)
+    # Without long pairs, doubtful pixels are mostly those with the largest bias, which it needs.
+    marked = (found.mended | (found.doubt > 0) & is_long(network).any()).any(0)
     patches = ndimage.binary_erosion(marked, np.ones((2, 2)))
     left_out = ndimage.maximum_filter(patches, 2 * REACH + 3, mode="constant")
     if sample.reference is not None:

@@ -36,7 +36,8 @@ def caution_of_lost_cycles(lost: Json) -> str:
     (y, x), count = lost["pixel"], lost.get("count", 1)
     where = "a patch" if count == 1 else f"{count:,} patches, the largest"
     when = f" {_when(lost['largest'][0])}" if "largest" in lost else ""
-    text = f"That does not vouch for {where} at y {y}, x {x}, where pairs lost whole cycles{when}."
+    text = f"That does not vouch for {where} at y {y}, x {x}, where pairs {_lost(lost)} whole"
+    text += f" cycles{when}."
     if lost["undecided"]:
         text += f" At {lost['undecided']:,} pixels with doubtful cycles, the error is far larger."
     return text
@@ -46,8 +47,8 @@ def describe_lost_cycles(lost: Json, *, corrected: bool = True) -> str:
     """`corrected` is False before a run. Release 0.3 recorded one pixel, and no patch or date."""
     (y, x), largest = lost["pixel"], lost.get("largest", [])
     sentences = [
-        f"Pairs lost whole cycles at {lost['pixels']:,} pixels, such as y {y}, x {x}. That happens"
-        " across the edge of ground that moves fast, and where an unwrapper fails."
+        f"Pairs {_lost(lost)} whole cycles at {lost['pixels']:,} pixels, such as y {y}, x {x}. That"
+        " happens across the edge of ground that moves fast, and where an unwrapper fails."
     ]
     sentences += map(_describe_patch, largest)
     if smaller := lost.get("count", 0) - len(largest):
@@ -58,8 +59,8 @@ def describe_lost_cycles(lost: Json, *, corrected: bool = True) -> str:
         sentences.append("Where the count is clear, the motion that the shorter pairs saw is kept.")
     if corrected and lost["undecided"]:
         sentences.append(
-            f"At {lost['undecided']:,} pixels a slip cannot be told from a bias or from an error in"
-            " a shorter pair, so the bias error covers both."
+            f"At {lost['undecided']:,} pixels a slip cannot be told from a bias, as in a growing"
+            " crop, or from an error in a shorter pair, so the bias error covers both."
         )
     sentences.append(
         "Before you quote the motion of those places, look at their interferograms of those dates."
@@ -73,13 +74,17 @@ def describe_lost_cycles(lost: Json, *, corrected: bool = True) -> str:
     return " ".join(sentences)
 
 
+def _lost(lost: Json) -> str:
+    return "may have lost" if 2 * lost["undecided"] > lost["pixels"] else "lost"
+
+
 def _describe_patch(patch: Json) -> str:
     (top, bottom), (left, right) = patch["rows"], patch["columns"]
     place = f" (near {patch['place']})" if patch["place"] else ""
     state = "doubtful" if 2 * patch["doubtful"] > patch["pixels"] else "clear"
     return (
         f"A patch of {patch['pixels']:,} pixels at y {top} to {bottom}, x {left} to {right}{place}"
-        f" lost them {_when(patch)}, and their count is mostly {state}."
+        f" has a mostly {state} count {_when(patch)}."
     )
 
 

@@ -128,9 +128,9 @@ def _steepest_motion(project: Project) -> dict[str, Any] | None:
 
 def _lost_cycles(scene: Scene) -> dict[str, Any]:
     """From the whole scene too, by the decision that a run makes."""
-    project, source = scene.project, replace(scene.source, reads_coherence=False)
-    sample = source.sample(method_class("joint").sample_pixels).observations
-    slips, stack = Slips(project.network, sample, scene.processing.filtered), project.stack
+    project, stack = scene.project, scene.project.stack
+    slips = Slips(project.network, scene.sample(method_class("joint")), scene.processing)
+    source = replace(scene.source, reads_coherence=slips.reads_coherence)
     task, options = _Cycles(source, slips), replace(project.options, cluster="none")
     size, margin = source.pixel_bytes + 4 * slips.depth, source.margin + slips.margin
     plan, maps = plan_blocks(options, stack.shape, size, stack.chunk, margin), []

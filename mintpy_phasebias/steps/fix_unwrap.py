@@ -49,7 +49,8 @@ class Repair(Product):
                 " be checked. Load con-2 and con-3 pairs too."
             )
         sample = scene.source.sample(SURVEY_PIXELS).observations
-        self._slips = Slips(project.network, sample, scene.processing.filtered)
+        self._slips = Slips(project.network, sample, scene.processing)
+        self.reads_coherence = self._slips.reads_coherence
         self.margin, pixel = Slips.margin, Box.pixel(*project.require_reference())
         window = scene.source.read_around(pixel, self.margin)
         self._reference = zero_filled(inner(window.phase, window, pixel)[:, 0])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import band, network
 
+from mintpy_phasebias.closure.processing import Processing
 from mintpy_phasebias.closure.slips import Slips
 from mintpy_phasebias.closure.slips.paths import Paths
 from mintpy_phasebias.core.arrays import CYCLE
@@ -32,9 +33,11 @@ def with_episode(steps, net=NET, start=20, where=INSIDE, **changes):
     return right, (right - CYCLE * np.rint(motion / CYCLE)).astype("f4")
 
 
-def judged(phase, net=NET, detached=None, filtered=False):
-    window = Observations(phase, np.ones_like(phase), reference=(4, 20), detached=detached)
-    found = Slips(net, window, filtered)(window)
+def judged(phase, net=NET, detached=None, filtered=False, coherence=1, kind="looks"):
+    window = Observations(
+        phase, np.full_like(phase, coherence), reference=(4, 20), detached=detached
+    )
+    found = Slips(net, window, Processing(filtered, kind))(window)
     return found, found.applied(phase)
 
 
@@ -123,6 +126,21 @@ def test_a_crop_that_opens_the_loops_of_a_few_pixels_is_left_alone():
     growing = (NET.first >= 20) & (NET.second <= 28) & (NET.level == 1)
     phase[growing, 2::4, 2::4] += 2.5
     assert judged(phase)[0].change is None
+
+
+@pytest.mark.parametrize(("kind", "low", "high"), [("window", 0.15, 0.4), ("phase", 0.8, 0.98)])
+def test_an_episode_on_filtered_ground_that_is_hardly_coherent_is_only_doubted(kind, low, high):
+    phase = with_episode([1.3] * 7)[1]
+    found = judged(phase, filtered=True, coherence=low, kind=kind)[0]
+    assert found.change is None and (found.doubt.any(0) == INSIDE).all()
+    found = judged(phase, filtered=True, coherence=high, kind=kind)[0]
+    assert (found.mended.any(0) == INSIDE).all()
+
+
+def test_three_slips_in_a_row_do_not_make_a_pixel_disorderly():
+    net = network(band(50, 1, 2, 3))
+    right, phase = with_episode([1.2] * 5, net)
+    np.testing.assert_allclose(judged(phase, net)[1], right, atol=1e-5)
 
 
 def test_a_bias_that_closes_beyond_a_cycle_stays():

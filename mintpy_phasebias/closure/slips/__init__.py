@@ -14,6 +14,8 @@ from ...core.arrays import Array, Bools, Floats, contiguous, flat, zero_filled
 from ...core.banded_solver import Inversion
 from ...core.network import Network
 from ...core.observations import Observations
+from ..processing import Processing
+from .assumptions import MIN_COHERENCE, MIN_PHASE_COHERENCE
 from .decision import Findings, Outcome, Window, Work, decide, predict
 from .patches import MARGIN
 from .paths import Paths
@@ -55,9 +57,11 @@ class Slips:
 
     margin = MARGIN
 
-    def __init__(self, network: Network, sample: Observations, filtered: bool) -> None:
+    def __init__(self, network: Network, sample: Observations, processing: Processing) -> None:
         self._network, self._paths, self._dates = network, Paths.of(network), network.num_dates
-        self._scene = Conditions(self._drift_factor(flat(sample.phase)), bool(filtered))
+        self.reads_coherence = filtered = bool(processing.filtered)
+        least = MIN_PHASE_COHERENCE if processing.coherence == "phase" else MIN_COHERENCE
+        self._scene = Conditions(self._drift_factor(flat(sample.phase)), filtered, least)
         self._reference = np.full(len(network), np.nan, np.float32)
         if sample.reference is not None:
             self._reference[:] = sample.phase[(..., *sample.reference)]
@@ -71,20 +75,17 @@ class Slips:
         screen(self._paths, phase, self._scene.filtered, suspect.ravel(), land.ravel())
         outcome = Outcome.of(len(phase), self._dates, land.size)
         if suspect.any():
-            detached = np.zeros((0, 0, 0)) if window.detached is None else window.detached
-            given = Window(
-                phase,
-                contiguous(flat(detached), bool),
-                land,
-                self._reference,
-                np.flatnonzero(suspect),
-            )
+            nothing = np.zeros((0, 0, 0))
+            detached = nothing if window.detached is None else window.detached
+            coherence = flat(window.coherence if self.reads_coherence else nothing)
+            cubes = phase, contiguous(coherence), contiguous(flat(detached), bool)
+            given = Window(*cubes, land, self._reference, np.flatnonzero(suspect))
             work, found = Work.of(len(phase), self._dates), Findings.of(self._dates, land.size)
             decide(self._paths, self._scene, given, work, found, outcome)
             if self._scene.filtered:
                 self._close_smeared_loops(phase, found, outcome)
-        cubes: list[Array] = [cube.reshape(len(cube), *window.shape) for cube in outcome]
-        return Mending(cubes[0] if outcome.mended.any() else None, *cubes[1:])
+        maps: list[Array] = [cube.reshape(len(cube), *window.shape) for cube in outcome]
+        return Mending(maps[0] if outcome.mended.any() else None, *maps[1:])
 
     def _close_smeared_loops(self, phase: Floats, found: Findings, outcome: Outcome) -> None:
         """Where even short pairs slipped, a filter opens the loops more than the bias does.

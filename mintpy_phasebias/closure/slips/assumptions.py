@@ -53,6 +53,10 @@ RUN = 3
 # A core is a square of this radius in pixels, in which this share of the pixels, and at least this
 # many, have such a run, and their misses scatter by no more than this share of their mean.
 CORE_RADIUS, CORE_SHARE, CORE_PIXELS, CORE_SCATTER = 2, 0.75, 5, 0.12
+# Where only the leaves of a crop are coherent, their drift slips just as motion does, and a filter
+# makes that look clean. So a run starts no patch where the short loops have a mean coherence under
+# the first value. For a run of short pairs, the second holds if that is the filtered phase's.
+MIN_COHERENCE, MIN_PHASE_COHERENCE = 0.25, 0.92
 # An orderly pixel is a patch by itself if its runs have so many pairs, this clear on average.
 PLAIN_PAIRS, PLAIN_CLARITY = 6, 25.0
 # A core speaks for the pixels up to so far from its centre.

@@ -18,12 +18,14 @@ from .runs import Runs, find_runs
 
 
 class Window(NamedTuple):
-    """`phase` and `detached`, which may be empty, are (pair, pixel), and `land` is (y, x).
+    """`phase`, `coherence` and `detached` are (pair, pixel), and `land` is (y, x).
 
     `reference` (pair,) is the reference pixel's phase, or NaN. Only the `suspects` are judged.
+    `coherence` is empty in a stack without a filter, and `detached` in one without components.
     """
 
     phase: Floats
+    coherence: Floats
     detached: Bools
     land: Bools
     reference: Floats
@@ -87,7 +89,7 @@ def decide(
     """Each suspect finds its runs alone. The pixels in a patch are judged again, and mended."""
     for p in window.suspects:
         found.orderly[p] = _judge(paths, scene, window, found, p, work)
-        _note_runs(paths, work, found, p)
+        _note_runs(paths, scene, work, _coherence(paths, window, p), found, p)
         if found.orderly[p]:
             _note_open_loops(paths, work.pixel, outcome.open[:, p])
     shape = (*window.land.shape, found.run.shape[1])
@@ -111,7 +113,7 @@ def predict(paths: Paths, phase: Floats, pixel: Rounding, miss: Floats, drift: F
     for p in range(phase.shape[1]):
         for pair in range(len(paths.rows)):
             pixel.phase[pair], pixel.prior[pair] = phase[paths.rows[pair], p], assumed.SLIP_COST
-        round_cycles(paths, Conditions(0.0, False), pixel)
+        round_cycles(paths, Conditions(0.0, False, 0.0), pixel)
         for pair in range(len(paths.rows)):
             miss[p, pair], drift[p, pair] = pixel.miss[pair], pixel.drift[pair]
 
@@ -165,7 +167,19 @@ def _heed_patches(paths: Paths, run: Ints, nearby: Ints, pixel: Rounding) -> Non
 
 
 @subroutine
-def _note_runs(paths: Paths, work: Work, found: Findings, p: int) -> None:
+def _coherence(paths: Paths, window: Window, p: int) -> float:
+    """The mean of the short pairs that close the pixel's loops, or 1 if it does not matter."""
+    total, count = 0.0, 0
+    for pair in range(paths.lengths[1], len(paths.rows) if len(window.coherence) else 0):
+        if not (paths.long[pair] or np.isnan(window.phase[paths.rows[pair], p])):
+            total, count = total + window.coherence[paths.rows[pair], p], count + 1
+    return total / count if count else 1.0
+
+
+@subroutine
+def _note_runs(
+    paths: Paths, scene: Conditions, work: Work, coherence: float, found: Findings, p: int
+) -> None:
     (pixel, reading, runs), run, miss = work, found.run[p], found.miss[p]
     count, seeds, clarity = np.zeros(len(run)), 0, 0.0
     for length in range(1, len(paths.lengths) - 1):
@@ -173,8 +187,10 @@ def _note_runs(paths: Paths, work: Work, found: Findings, p: int) -> None:
             if runs.seed[pair]:
                 first, second = paths.first[pair], paths.second[pair]
                 seeds, clarity = seeds + 1, clarity + pixel.clarity[pair]
-                # Strays in the basic loops may as well be a bias, so they start no patch.
-                counted = CLOSE_VOTE if paths.basic[pair] and pixel.stray[pair] else length
+                # What may as well be a bias starts no patch.
+                unsure = coherence < assumed.MIN_COHERENCE
+                unsure |= paths.basic[pair] and (pixel.stray[pair] or coherence < scene.coherence)
+                counted = CLOSE_VOTE if unsure else length
                 for date in range(first + 1, second + 1):
                     if counted <= run[date]:
                         count[date] = 1 if counted < run[date] else count[date] + 1

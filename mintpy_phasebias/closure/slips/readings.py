@@ -159,20 +159,20 @@ def _stretches(paths: Paths, pixel: Rounding, reading: Reading) -> list[Stretch]
 
 @subroutine
 def _share_alone(paths: Paths, pixel: Rounding, stretches: list[Stretch], dates: int) -> float:
-    """Of the pixel's short pairs, the share that have a wrong cycle at other times.
+    """How often the pixel's short pairs have a wrong cycle, but for the one time in question.
 
-    Each further stretch counts once, since it may be another episode.
+    A stretch counts once, and so do pairs in a row, since either may be an episode.
     """
     near = np.zeros(dates, np.bool_)
     for first, last, _, level in stretches:
         near[max(first - level, 0) : last + level] = True
-    errors, pairs = max(len(stretches) - 1, 0), 1
+    errors, pairs = len(stretches), 1
     for pair in range(len(pixel.cycles)):
         if pixel.clarity[pair] > 0 and not paths.long[pair]:
             pairs += 1
-            if pixel.cycles[pair] and not (near[paths.first[pair]] or near[paths.second[pair]]):
-                errors += 1
-    return errors / pairs
+            new = pixel.cycles[pair] and pixel.cycles[pair] != pixel.cycles[pair - 1]
+            errors += new and not (near[paths.first[pair]] or near[paths.second[pair]])
+    return max(errors - 1, 0) / pairs
 
 
 @subroutine

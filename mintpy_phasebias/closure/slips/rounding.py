@@ -22,10 +22,12 @@ PLAINLY_RIGHT = 1.0
 
 
 class Conditions(NamedTuple):
-    """What a scene shares: the `factor` of its drift, and whether it is `filtered`."""
+    """What a scene shares: the `factor` of its drift, whether it is `filtered`, and the least
+    `coherence` at which a run of short pairs is believed."""
 
     factor: float
     filtered: bool
+    coherence: float
 
 
 class Rounding(NamedTuple):
