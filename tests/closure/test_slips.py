@@ -149,6 +149,16 @@ def test_a_bias_that_closes_beyond_a_cycle_stays():
     assert judged(biased(1.3))[0].change is None
 
 
+def test_a_chain_without_short_loops_keeps_a_bias_that_much_of_the_scene_has():
+    net = network(band(50, 1, 12))
+    assert judged(biased(CYCLE / 12, net), net)[0].change is None
+    right = biased(0, net)
+    phase = (right + CYCLE * np.multiply.outer(net.level == 12, np.arange(40) < 3)[:, None]).astype(
+        "f4"
+    )
+    np.testing.assert_allclose(judged(phase, net)[1], right, atol=1e-5)
+
+
 def test_a_bias_that_hardly_fades_within_the_short_pairs_stays():
     bias = np.outer(NET.level * (1 - NET.span / 400) * ~LONG, np.linspace(0, 0.3, SHAPE[1]))
     assert judged((bias[:, None] + biased(0) / 10).astype("f4"), filtered=True)[0].change is None

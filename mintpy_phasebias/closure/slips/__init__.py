@@ -15,10 +15,10 @@ from ...core.banded_solver import Inversion
 from ...core.network import Network
 from ...core.observations import Observations
 from ..processing import Processing
-from .assumptions import MIN_COHERENCE, MIN_PHASE_COHERENCE
+from .assumptions import LARGE_QUANTILE, MIN_COHERENCE, MIN_PHASE_COHERENCE
 from .decision import Findings, Outcome, Window, Work, decide, predict
 from .patches import MARGIN
-from .paths import Paths
+from .paths import Paths, is_long
 from .rounding import Conditions, Rounding
 from .screening import screen
 
@@ -61,7 +61,7 @@ class Slips:
         self._network, self._paths, self._dates = network, Paths.of(network), network.num_dates
         self.reads_coherence = filtered = bool(processing.filtered)
         least = MIN_PHASE_COHERENCE if processing.coherence == "phase" else MIN_COHERENCE
-        self._scene = Conditions(self._drift_factor(flat(sample.phase)), filtered, least)
+        self._scene = Conditions(filtered, least, *self._long_misses(flat(sample.phase)))
         self._reference = np.full(len(network), np.nan, np.float32)
         if sample.reference is not None:
             self._reference[:] = sample.phase[(..., *sample.reference)]
@@ -102,9 +102,10 @@ class Slips:
             across = self._network.difference(steps.cumsum(0)) > 0
             outcome.change[:, pixels] += zero_filled(left) * across
 
-    def _drift_factor(self, phase: Floats) -> float:
-        if not self._paths.long.any():
-            return 0.0
+    def _long_misses(self, phase: Floats) -> tuple[float, float]:
+        """The `factor` and the `large_miss` of the `Conditions`."""
+        if np.isnan(phase[is_long(self._network)]).all():
+            return 0.0, 0.0
         phase = contiguous(phase[:, :: 1 + phase.size // FACTOR_VALUES])
         miss, drift = np.zeros((2, *phase.T.shape), np.float32)
         predict(self._paths, phase, Rounding.of(len(phase)), miss, drift)
@@ -112,4 +113,5 @@ class Slips:
         miss, drift = miss[known], drift[known]
         # A pair that has slipped is too far from any factor to have a say.
         fits = [(1 / (1 + (miss - factor * drift) ** 2)).sum() for factor in FACTORS]
-        return float(FACTORS[np.argmax(fits)])
+        large = np.quantile(np.abs(miss), LARGE_QUANTILE) if len(miss) else 0
+        return float(FACTORS[np.argmax(fits)]), float(large)

@@ -19,6 +19,8 @@ MIN_MISS = 0.5
 NEIGHBOURS = 2
 # The drift of a pixel differs by this share from what the scene's factor gives.
 DRIFT_SPREAD = 0.25
+# Where no short loop tells the drift, it may be as large as this quantile of the scene's misses.
+LARGE_QUANTILE = 0.9
 # Open loops may leave no drift, as where the bias changes its sign with the span. The cost of
 # that, and the spread of its factor about zero.
 NO_DRIFT_COST, NO_DRIFT_SPREAD = 2.3, 0.4

@@ -113,7 +113,7 @@ def predict(paths: Paths, phase: Floats, pixel: Rounding, miss: Floats, drift: F
     for p in range(phase.shape[1]):
         for pair in range(len(paths.rows)):
             pixel.phase[pair], pixel.prior[pair] = phase[paths.rows[pair], p], assumed.SLIP_COST
-        round_cycles(paths, Conditions(0.0, False, 0.0), pixel)
+        round_cycles(paths, Conditions(False, 0.0, 0.0, 0.0), pixel)
         for pair in range(len(paths.rows)):
             miss[p, pair], drift[p, pair] = pixel.miss[pair], pixel.drift[pair]
 

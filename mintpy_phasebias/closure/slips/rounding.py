@@ -22,12 +22,14 @@ PLAINLY_RIGHT = 1.0
 
 
 class Conditions(NamedTuple):
-    """What a scene shares: the `factor` of its drift, whether it is `filtered`, and the least
-    `coherence` at which a run of short pairs is believed."""
+    """What a scene shares: whether it is `filtered`, and the least `coherence` at which a run of
+    short pairs is believed. Of its long pairs: the `factor` of their drift, and the `large_miss`
+    that a bias may give one which has no short loop within it."""
 
-    factor: float
     filtered: bool
     coherence: float
+    factor: float
+    large_miss: float
 
 
 class Rounding(NamedTuple):
@@ -88,10 +90,11 @@ def _predict(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop:
     legs, leg_pair, leg_sign = paths.legs, paths.leg_pair, paths.leg_sign
     sums = _add_short_loops(paths, pixel, start if long[start:stop].any() else 0)
     for pair in range(start, stop):
-        size = 0.0
+        size, unknown = 0.0, 0.0
         if long[pair]:
             weight = sums[1, second[pair]] - sums[1, first[pair]]
             size = (sums[0, second[pair]] - sums[0, first[pair]]) / weight if weight else 0.0
+            unknown = 0.0 if weight else scene.large_miss**2
         total, count, squares, wrong_legs = 0.0, 0, 0.0, 0
         for path in range(own_paths[pair], own_paths[pair + 1]):
             along = 0.0
@@ -103,7 +106,7 @@ def _predict(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop:
             if not np.isnan(along):
                 total, count = total + along, count + 1
         if count:
-            mended[pair], noise[pair] = total / count, squares / count**2
+            mended[pair], noise[pair] = total / count, squares / count**2 + unknown
             miss[pair], drift[pair] = phase[pair] - mended[pair], size * usual_opening[pair]
         left[pair] = _wrap(miss[pair] - scene.factor * drift[pair])
         if not (np.isnan(miss[pair]) | long[pair]):
