@@ -77,7 +77,7 @@ def round_cycles(paths: Paths, scene: Conditions, pixel: Rounding) -> None:
     for length in range(1, len(paths.lengths) - 1):
         start, stop = paths.lengths[length], paths.lengths[length + 1]
         _predict(paths, scene, pixel, start, stop)
-        _round(scene, pixel, paths.basic, start, stop)
+        _round(paths, scene, pixel, start, stop)
 
 
 @subroutine
@@ -132,7 +132,8 @@ def _add_short_loops(paths: Paths, pixel: Rounding, stop: int) -> Floats:
 
 
 @subroutine
-def _round(scene: Conditions, pixel: Rounding, basic: Bools, start: int, stop: int) -> None:
+def _round(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop: int) -> None:
+    basic, long = paths.basic, paths.long
     phase, misses, drifts, left, noise = (
         pixel.phase,
         pixel.miss,
@@ -168,7 +169,9 @@ def _round(scene: Conditions, pixel: Rounding, basic: Bools, start: int, stop: i
                 own += assumed.SLIPPED_MISS**2 if turns and gap > prior else 0
                 cost = _cost(miss - CYCLE * turns, drift, own, scene) + np.log(own / CYCLE) / 2
                 astray = cost + (min(prior, gap) if turns else 0) > prior + assumed.STRAY_COST
-        if astray or prior == np.inf:
+        # Without short loops, all long pairs share one unknown bias, so weak votes must not add up.
+        weak = basic[pair] and long[pair] and turns != 0 and gap < prior
+        if astray or weak or prior == np.inf:
             turns, gap = 0, 0.0
         if not np.isnan(miss):
             cycles[pair], clarity[pair], stray[pair] = turns, gap, astray
