@@ -50,7 +50,7 @@ def results():
     mending = Slips(net, window, Processing(True, "looks"))(window)
     found |= {"change": mending.change, "doubt": mending.doubt}
 
-    terms = Terms.of(net, Decay.unknown(net).modes(net.span))
+    terms = Terms.of(net, Decay.prior(net).modes(net.span))
     solver = Solver.of(fit_model(terms, phase - net.difference(series)))
     ends, ones = (net.first.astype("u4"), net.second.astype("u4")), np.ones(len(net), "f4")
     pixels = Pixels(phase, coherence, series, *ends, 0 * ones, ones)

@@ -12,7 +12,7 @@ from mintpy_phasebias.estimators.joint.solver import Solver
 
 NET = network(band(24, 1, 2, 3, 8))
 MODEL = ErrorModel(
-    Terms.of(NET, Decay.unknown(NET).modes(NET.span)),
+    Terms.of(NET, Decay.prior(NET).modes(NET.span)),
     0.1 * NET.level**0.5,
     np.array([0.01, 0.02, 0.01, 0.001, 0.01, 0.01, 0.001]),
 )

@@ -41,7 +41,7 @@ def covariance(model):
 def known_model():
     variances = np.array([0.01, 0.02, 0.01, 0.001, 0.01, 0.01, 0.001])
     return ErrorModel(
-        Terms.of(NET, Decay.unknown(NET).modes(NET.span)), 0.03 * NET.level**0.5, variances
+        Terms.of(NET, Decay.prior(NET).modes(NET.span)), 0.03 * NET.level**0.5, variances
     )
 
 

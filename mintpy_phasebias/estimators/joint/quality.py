@@ -62,7 +62,7 @@ class Quality:
         bias = possible.rates(spans) * spans
         in_rate, in_size = (bias @ np.bincount(place, gain) for gain in (to_rate, to_size))
         left = np.abs(ratio(in_rate, in_size, 0))
-        self._doubt = weighted_quantile(left, possible.chances, WITHIN_TWO_SIGMA) / 2
+        self._doubt = weighted_quantile(left, possible.probabilities, WITHIN_TWO_SIGMA) / 2
         first, last = np.abs(rates[0, -2:])
         self._unfaded = bool(network.age.max() < CHECKING_DAYS or last > FADED * first)
         power = zero_filled(valid_mean(_by_mode(sample)[0].mean(0) ** 2))

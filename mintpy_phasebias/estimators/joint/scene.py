@@ -13,6 +13,7 @@ from ..base import Curve, Fit
 from .assumptions import ASSUMED
 from .decay import Decay
 from .fitting import fit_model
+from .likelihoods import ClosureLikelihood, of_given
 from .mean_closure import MeanClosure, mean_closure
 from .model import COMPONENTS, ErrorModel, Terms
 from .passes import Pixels, solve_pixels
@@ -39,7 +40,7 @@ class SceneModel:
     @classmethod
     def learnt(cls, network: Network, sample: Pixels, given: Curve | None) -> SceneModel:
         residual = sample.phase - sample.anchor[:, None] - network.difference(sample.series)
-        first = fit_model(_terms(network, Decay.unknown(network)), residual, FIRST_STEPS)
+        first = fit_model(_terms(network, Decay.prior(network)), residual, FIRST_STEPS)
         closure = _closure(first, sample)
         decays = _decays(network, closure, given)
         return cls(closure, *decays, fit_model(_terms(network, decays[0]), residual))
@@ -81,14 +82,14 @@ def _decays(
     network: Network, closure: MeanClosure, given: Curve | None
 ) -> tuple[Decay, Decay, bool]:
     """The `decay`, `possible` and `conflict` of a `SceneModel`."""
-    unknown = Decay.unknown(network)
+    prior = Decay.prior(network)
+    of_closure = ClosureLikelihood(prior, closure)
     doubted = ASSUMED.doubted_miss if same_band(network.wavelength) else ASSUMED.other_band_miss
-    decay, possible = unknown.seen(closure, ASSUMED.law_miss, doubted)
+    possible = prior.posterior(of_closure(doubted))
     if given is None:
-        return decay, possible, False
-    miss = np.maximum((given.high - given.low) / 4, ASSUMED.law_miss)
-    near = unknown.given(given.days, given.w, miss)
-    conflict = bool(near.chances @ (possible.chances / unknown.chances) < CONFLICT)
-    if not conflict:
-        possible = possible.given(given.days, given.w, miss)
-    return unknown.given(given.days, given.w, ASSUMED.law_miss), possible, conflict
+        return prior.posterior(of_closure(ASSUMED.law_miss)), possible, False
+    std = np.maximum((given.high - given.low) / 4, ASSUMED.law_miss)
+    loosely, exactly = (of_given(prior, given.days, given.w, x) for x in (std, ASSUMED.law_miss))
+    support = possible.probabilities / prior.probabilities
+    conflict = bool(prior.posterior(loosely).probabilities @ support < CONFLICT)
+    return prior.posterior(exactly), possible if conflict else possible.posterior(loosely), conflict
