@@ -1,4 +1,4 @@
-"""One patch of ground that moves fast, for a while or for good."""
+"""Motion with sharp edges: one patch that moves fast, and fields that each move by themselves."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import CYCLE, DAYS_PER_YEAR, Floats, Ints
 
 # The distance moved against the time since the start, both in units of the movement's duration and
 # its greatest speed. A step is an episode that is over within one interval between dates.
@@ -42,3 +42,21 @@ class Movement:
         """(date, y, x)."""
         moved = self.speed * self.days * HISTORIES[self.history]((days - self.start) / self.days)
         return np.multiply.outer(moved, self.footprint(shape))
+
+
+@dataclass(frozen=True)
+class FieldMotion:
+    """As of peat, pumped fields or permafrost: a `share` of the fields with these `covers` move by
+    about `rate` metres a year, and `swing` metres up and down with the seasons."""
+
+    covers: tuple[int, ...]
+    rate: float
+    swing: float = 0.0
+    share: float = 1.0
+
+    def metres(self, days: Floats, covers: Ints, random: np.random.Generator) -> Floats:
+        """(date, field), of fields with these `covers`."""
+        years = days / DAYS_PER_YEAR
+        moving = np.isin(covers, self.covers) & (random.random(len(covers)) < self.share)
+        history = self.rate * years + self.swing * np.sin(CYCLE * years)
+        return np.outer(history, moving * random.uniform(0.5, 1.5, len(covers)))

@@ -13,7 +13,7 @@ from ..core.arrays import DAYS_PER_YEAR, Complexes, Floats, Ints
 from ..core.bands import C_BAND, stretch
 from . import seasons, soil
 from .ground import GROUNDS
-from .movement import Movement
+from .movement import FieldMotion, Movement
 
 COVERS = ("water", "town", "bare soil", "crops", "forest")
 WATER, TOWN, SOIL, CROPS, FOREST = range(len(COVERS))
@@ -44,6 +44,7 @@ DRYING_DAYS = (8, 20)
 UPTAKE = (0.6, 1.4)
 # Random streams, clear of the fields' own. The last two are followed by one for each field.
 RAIN_STREAM, SNOW_STREAM, SOIL_STREAMS, PLOUGH_STREAMS = 10**6 + 2, 10**6 + 3, 2 * 10**6, 3 * 10**6
+FIELD_MOTION_STREAM = 10**6 + 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,9 @@ class Scene:
 
     `decay_law` is "measured" or one of `DECAY_LAWS`. Times are those of C band, and a longer
     `wavelength` stretches them by the assumption in `core/bands.py`.
-    `ground` names one of `GROUNDS`, to which a `movement` adds, and `covers` is the mix that the
-    fields are drawn from.
+    With an `east_law`, the fields of the eastern half follow that one.
+    `ground` names one of `GROUNDS`, to which a `movement` and a `field_motion` add. `covers` is the
+    mix that the fields are drawn from.
     `lasting`, from 0 to 1, scales the coherence that outlives the drift in crops and forest.
     With `storms_per_year`, bare soil echoes from depth instead of drifting. `ploughed_share` of
     the crops and bare fields are ploughed once a year. Snow lies for `snow_days` of each winter,
@@ -78,6 +80,8 @@ class Scene:
     ploughed_share: float = 0.0
     snow_days: float = 0.0
     movement: Movement | None = None
+    field_motion: FieldMotion | None = None
+    east_law: str | None = None
 
     @cached_property
     def days(self) -> Floats:
@@ -122,6 +126,12 @@ class Scene:
         metres = GROUNDS[self.ground](self.days / DAYS_PER_YEAR, self.shape, self._random(1))
         if self.movement:
             metres = metres + self.movement.metres(self.days, self.shape)
+        if self.field_motion:
+            random = self._random(FIELD_MOTION_STREAM)
+            metres = (
+                metres
+                + self.field_motion.metres(self.days, self._field_covers, random)[:, self.fields]
+            )
         return (metres - metres[0]) * (-4 * np.pi / self.wavelength)
 
     def speckle(self, number: int) -> Complexes:
@@ -146,15 +156,17 @@ class Scene:
         span = np.abs(self.days - self.days[:, None]) / slower
         drift = self.strength * self._drift(cover, random) / slower
         turn, lifetime = drift - drift[:, None], random.uniform(*self.decay_days)
+        east = (np.nonzero(self.fields == number)[1] - self.shape[1] / 2).sum() > 0
+        law = (east and self.east_law) or self.decay_law
         if cover == SOIL and self.storms_per_year:
             biased = drifting * soil.depth_coherence(self._moisture(number), self.wavelength)
-        elif self.decay_law == "measured":
+        elif law == "measured":
             age = span * np.mean(self.decay_days) / lifetime - 1j * turn * MEASURED_TURN_DAYS
             biased = drifting * np.sum(
                 [s * np.exp(-age / days) for days, s in MEASURED_FAMILIES], 0
             )
         else:
-            biased = drifting * DECAY_LAWS[self.decay_law](span / lifetime) * np.exp(1j * turn)
+            biased = drifting * DECAY_LAWS[law](span / lifetime) * np.exp(1j * turn)
         matrix = stable + slow * np.exp(-span / random.uniform(50, 200)) + biased
         dry = 1 - self.weather * (cover != TOWN) * self._random(10**6).random(len(span)) ** 3
         matrix *= np.outer(dry, dry)
