@@ -27,6 +27,8 @@ MEANINGS = {
     "velocityBias.h5": "The velocity that was removed. Its `velocityStd` is the [**bias error**](verdict.md#the-two-error-bars): what bias and noise leave in the corrected velocity, as one sigma. Only `joint` has an error model; the other methods write NaN.",
     "wratio.h5": "One layer for each of con-1 to con-bw: w relative to con-1, NaN where the con-1 bias is under 1 mm/yr; and the mean bias rate of that level's pairs, relative to the reference pixel.",
     "biasQuality.h5": "The [quality flags](#quality-flags) of each pixel.",
+    "timeseriesBiasStd.h5": "The bias error of each date of the corrected series, as one sigma. Only `joint` writes it.",
+    "biasError.h5": "The [parts of the bias error](theory.md#6-the-error-qualitypy-corebudgetpy), from which that of any period or area follows. Only `joint` writes it.",
     "biasCycles.h5": "What became of the [whole cycles](theory.md#pairs-that-lost-cycles) in the step to each date from the one before: 0 kept, 1 mended, 2 doubtful. A doubtful step may shift all later dates by half a wavelength. `tsview.py` opens it, and so does `view.py -u m`, which would otherwise scale it to centimetres.",
     "maskClosurePhase.h5": "0 where τ finds a pixel susceptible to bias.",
     "avgCpxClosurePhase.h5": "τ; NaN without a loop.",

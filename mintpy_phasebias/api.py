@@ -287,6 +287,7 @@ def estimate_arrays(
     kept: ArrayLike | None = None,
     weights: str = "var",
     looks: float = 20,
+    contrast: bool = True,
 ) -> ArrayEstimate:
     """The default method on arrays. It reads and writes no file, and changes no argument.
 
@@ -297,6 +298,7 @@ def estimate_arrays(
 
     The other arguments describe the inversion that made your series: the pairs that it `kept`
     (default: all), MintPy's `weights` ("no" for an unweighted one), and the independent `looks`.
+    `contrast=False` keeps the decay from being measured between neighbouring fields.
 
     The result has the `error` (pair, y, x) to subtract from the phase, in radians; the `bias`
     (date, y, x) to subtract from the series, in metres towards the satellite; `velocity_std`
@@ -305,4 +307,4 @@ def estimate_arrays(
     from .estimators.on_arrays import estimate_stack, network_of
 
     network = network_of(dates, pairs, kept, wavelength)
-    return estimate_stack(network, phase, coherence, reference, weights, looks)
+    return estimate_stack(network, phase, coherence, reference, weights, looks, bool(contrast))

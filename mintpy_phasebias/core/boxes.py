@@ -40,6 +40,11 @@ class Box(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
+    @property
+    def places(self) -> Array:
+        """The row and the column of each pixel, (2, y, x)."""
+        return np.mgrid[self.slices].astype(np.int32)
+
     def grown(self, margin: int, within: Shape) -> Box:
         return Box(
             max(self.top - margin, 0),

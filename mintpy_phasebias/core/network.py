@@ -134,9 +134,14 @@ class Network:
     @cached_property
     def rate_within_parts(self) -> Floats:
         """Weights of the slope per year that ignore the steps between unconnected parts."""
+        return self.rate_on(np.ones(self.num_dates, bool))
+
+    def rate_on(self, dates: Bools) -> Floats:
+        """The same for a slope through some of the dates; all 0 if those give none."""
         part, years = self.parts, self.days / DAYS_PER_YEAR
-        years = years - np.bincount(part, years)[part] / np.bincount(part)[part]
-        return years / (years @ years)
+        means = np.bincount(part, years * dates) / np.maximum(np.bincount(part, dates), 1)
+        years = (years - means[part]) * dates
+        return years / (years @ years or 1)
 
     @property
     def num_loops(self) -> int:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,7 @@ class Observations:
     `reference` is where a sample holds the reference pixel, if it does.
     `detached` marks the long pairs in which a pixel is outside the reference pixel's connected
     component, if the stack says.
+    `place` (2, y, x) is each pixel's row and column in the scene.
     """
 
     phase: Floats
@@ -26,7 +27,18 @@ class Observations:
     other_looks: Observations | None = None
     reference: tuple[int, int] | None = None
     detached: Bools | None = None
+    place: Ints | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.phase.shape[1], self.phase.shape[2]
+
+    def select(self, pairs: Bools | Ints) -> Observations:
+        return replace(
+            self,
+            phase=self.phase[pairs],
+            coherence=self.coherence[pairs],
+            amplitude=None if self.amplitude is None else self.amplitude[pairs],
+            other_looks=self.other_looks and self.other_looks.select(pairs),
+            detached=None if self.detached is None else self.detached[pairs],
+        )

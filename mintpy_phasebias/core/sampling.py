@@ -13,6 +13,9 @@ from .observations import Observations
 from .pooling import RADIUS
 
 PATCH_SIDE, PATCH_GAP = 10, 2 * RADIUS
+# Patches that hold several fields each, and how many pixels of them show their contrast.
+WIDE_SIDE = 32
+WIDE_PIXELS = 32 * WIDE_SIDE * (WIDE_SIDE + PATCH_GAP)
 # So many pixels tell a scene's offsets and processing.
 SURVEY_PIXELS = 3000
 SAMPLE_VALUES = 2**24
@@ -20,7 +23,12 @@ MAX_PROBES = 5000
 
 
 def sample_boxes(
-    shape: Shape, pairs: int, most: int, reference: Pixel | None, has_data: Callable[[Box], bool]
+    shape: Shape,
+    pairs: int,
+    most: int,
+    reference: Pixel | None,
+    has_data: Callable[[Box], bool],
+    side: int = PATCH_SIDE,
 ) -> tuple[list[Box], Pixel | None]:
     """The scene if it has at `most` so many pixels; else patches with data from all over it.
 
@@ -29,9 +37,9 @@ def sample_boxes(
     most = max(min(most, SAMPLE_VALUES // pairs), 1)
     if shape[0] * shape[1] <= most:
         return [Box.whole(shape)], reference
-    boxes = [] if reference is None else [Box.pixel(*reference).grown(PATCH_SIDE // 2 - 1, shape)]
-    for _, box in zip(range(MAX_PROBES), scattered_patches(shape, PATCH_SIDE), strict=False):
-        if len(boxes) >= max(most // (PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)), 2):
+    boxes = [] if reference is None else [Box.pixel(*reference).grown(side // 2 - 1, shape)]
+    for _, box in zip(range(MAX_PROBES), scattered_patches(shape, side), strict=False):
+        if len(boxes) >= max(most // (side * (side + PATCH_GAP)), 2):
             break
         if has_data(box):
             boxes.append(box)
@@ -62,6 +70,7 @@ def joined(parts: Sequence[Observations], reference: Pixel | None = None) -> Obs
     amplitudes = [part.amplitude for part in parts if part.amplitude is not None]
     others = [part.other_looks for part in parts if part.other_looks is not None]
     detached = [part.detached for part in parts if part.detached is not None]
+    places = [part.place for part in parts if part.place is not None]
     return Observations(
         mosaic([part.phase for part in parts], np.nan),
         mosaic([part.coherence for part in parts], 0),
@@ -69,4 +78,5 @@ def joined(parts: Sequence[Observations], reference: Pixel | None = None) -> Obs
         joined(others) if others else None,
         reference,
         mosaic(detached, False) if detached else None,
+        mosaic(places, 0) if places else None,
     )

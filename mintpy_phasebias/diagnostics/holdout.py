@@ -22,14 +22,12 @@ from ..core.arrays import (
 from ..core.mintpy_inversion import UserInversion
 from ..core.network import Network
 from ..core.observations import Observations
-from ..estimators.base import FADED_DAYS
+from ..estimators.base import FADED_DAYS, LONG_DAYS
 from ..estimators.mended import Mended
 from .coherent import in_order, is_coherent
 from .drift import Drift, measure_drift
 
 EVERY, WANTED_PAIRS = 3, 9
-# At C band, pairs of three months have lost most of their bias; shorter ones cannot judge.
-LONG_DAYS = 84
 LONGEST_SHARE = 0.8
 # A drift that changes by less than this share has not changed in a way that matters.
 MIN_CHANGE = 0.1

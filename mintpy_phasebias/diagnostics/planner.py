@@ -116,8 +116,9 @@ def _error_and_noise(
         return TYPICAL_ERROR, TYPICAL_NOISE
     joint = Joint(network, sample, settings)
     estimate = joint(sample)
-    assert estimate.rate_std is not None
-    variance = np.where(estimate.estimated, estimate.rate_std**2, np.nan)
+    assert estimate.left is not None and joint.budget is not None
+    std = joint.budget.std(network.rate_within_parts[None], estimate.left, None)[0]
+    variance = np.where(estimate.estimated, std**2, np.nan)
     at_reference = 0 if sample.reference is None else zero_filled(variance[sample.reference])
     if (usable := ShortLoops(network)(sample.phase)[0] & estimate.estimated).any():
         variance = variance[usable]

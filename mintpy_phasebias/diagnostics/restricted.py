@@ -34,22 +34,12 @@ class Restricted(Mended):
         part, self._shown = network.select(shown), shown
         if not len(long_loops(part, settings.nl)):
             settings = replace(settings, nl=choose_nl(part)[0])
-        super().__init__(kind, part, _select(sample, shown), settings)
+        settings = settings.reading(lambda patches: patches.select(shown))
+        super().__init__(kind, part, sample.select(shown), settings)
         self.depth += (2 + 3 * self.reads_companions) * len(part) + len(network)
 
     def __call__(self, window: Observations) -> Estimate:
-        estimate = super().__call__(_select(window, self._shown))
+        estimate = super().__call__(window.select(self._shown))
         error = np.zeros(window.phase.shape, np.float32)
         error[self._shown] = estimate.error
         return Estimate(error, estimate.estimated)
-
-
-def _select(window: Observations, pairs: Bools) -> Observations:
-    return Observations(
-        window.phase[pairs],
-        window.coherence[pairs],
-        None if window.amplitude is None else window.amplitude[pairs],
-        window.other_looks and _select(window.other_looks, pairs),
-        window.reference,
-        None if window.detached is None else window.detached[pairs],
-    )

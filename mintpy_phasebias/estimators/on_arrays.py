@@ -10,15 +10,23 @@ import numpy as np
 from ..closure.offsets import find_offsets
 from ..closure.processing import find_processing
 from ..core.arrays import CYCLE, Floats, batches, flat
-from ..core.boxes import Box
+from ..core.boxes import Box, Pixel
 from ..core.dates import days_since_first, parse_date
 from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
 from ..core.observations import Observations
-from ..core.sampling import SURVEY_PIXELS, joined, probed_pairs, sample_boxes
+from ..core.sampling import (
+    PATCH_SIDE,
+    SURVEY_PIXELS,
+    WIDE_PIXELS,
+    WIDE_SIDE,
+    joined,
+    probed_pairs,
+    sample_boxes,
+)
 from ..core.weights import WEIGHT_FUNCTIONS, Weights
 from ..errors import InputError
-from .base import Settings
+from .base import Estimate, Settings
 from .joint import Joint
 from .mended import Mended
 
@@ -78,53 +86,61 @@ def estimate_stack(
     reference: tuple[int, int],
     weights: str,
     looks: float,
+    contrast: bool,
 ) -> ArrayEstimate:
     phase, coherence = (
         x.filled(np.nan) if np.ma.isMA(x) else np.asarray(x) for x in (phase, coherence)
     )
     _check(network, phase, coherence, reference, weights, looks)
+    shape = phase.shape[1], phase.shape[2]
     (y, x), offsets = reference, np.zeros((len(network), 1, 1), np.float32)
 
-    def window(*part: slice) -> Observations:
+    def window(box: Box) -> Observations:
+        part = box.slices
         values = phase[(slice(None), *part)]
         values = np.where(np.isfinite(values), values, np.nan).astype(np.float32)
         quality = np.nan_to_num(coherence[(slice(None), *part)]).clip(0, 1).astype(np.float32)
-        return Observations(values - offsets, quality)
+        return Observations(values - offsets, quality, place=box.places)
 
     def has_data(box: Box) -> bool:
         return bool(np.isfinite(phase[(probed_pairs(network), *box.slices)]).any())
 
-    def sample(most: int) -> Observations:
-        boxes, place = sample_boxes(phase.shape[1:], len(network), most, (y, x), has_data)
-        return joined([window(*box.slices) for box in boxes], place)
+    def sample(most: int, side: int = PATCH_SIDE, around: Pixel | None = (y, x)) -> Observations:
+        boxes, place = sample_boxes(shape, len(network), most, around, has_data, side)
+        return joined([window(box) for box in boxes], place)
 
     survey = sample(SURVEY_PIXELS)
     _require_unwrapped(survey.phase)
     offsets[:, 0, 0] = find_offsets(network, survey, phase[:, y, x]).values
-    settings = Settings(0, looks, processing=find_processing(network, sample(SURVEY_PIXELS), looks))
-    method = Mended(Joint, network, sample(Joint.sample_pixels), settings)
+    settings = Settings(
+        0,
+        looks,
+        processing=find_processing(network, sample(SURVEY_PIXELS), looks),
+        contrast=contrast,
+        wide_sample=lambda: sample(WIDE_PIXELS, WIDE_SIDE, None),
+    )
+    estimator = Mended(Joint, network, sample(Joint.sample_pixels), settings)
+    method, rate = estimator.method, network.rate_within_parts[None]
     inversion = UserInversion(network, network.kept, Recipe(), Weights.of(weights, round(looks)))
 
-    def estimate(rows: slice) -> tuple[Floats, Floats]:
-        """The error and the rate's standard deviation in these rows, seen with their neighbours."""
-        top = max(rows.start - method.margin, 0)
-        found = method(window(np.s_[top : rows.stop + method.margin]))
-        assert found.rate_std is not None
-        inside = np.s_[rows.start - top : rows.stop - top]
-        return np.ascontiguousarray(found.error[:, inside]), found.rate_std[inside]
+    def estimate(box: Box) -> Estimate:
+        around = box.grown(estimator.margin, shape)
+        return estimator(window(around)).each(lambda x: np.ascontiguousarray(box.cut(x, around)))
 
-    metres, (origin, origin_std) = -network.wavelength / (4 * np.pi), estimate(np.s_[y : y + 1])
+    metres, origin = -network.wavelength / (4 * np.pi), estimate(Box.pixel(y, x))
     error = np.empty(phase.shape, np.float32)
-    bias = np.empty((network.num_dates, *phase.shape[1:]), np.float32)
-    std = np.empty(phase.shape[1:], np.float32)
+    bias = np.empty((network.num_dates, *shape), np.float32)
+    std = np.empty(shape, np.float32)
     values = max(BLOCK_VALUES, MIN_BLOCK_ROWS * phase[:, 0].size)
-    for block in batches(phase.shape[1], phase[:, 0].size, values):
-        (found, found_std), seen = estimate(block), window(block)
+    for rows in batches(shape[0], phase[:, 0].size, values):
+        box = Box(rows.start, rows.stop, 0, shape[1])
+        found, seen = estimate(box), window(box)
         usable = flat(~np.isnan(seen.phase)), flat(seen.coherence)
-        series, inverted = inversion(flat(found), origin[:, 0, x].copy(), *usable)
+        series, inverted = inversion(flat(found.error), origin.error[:, 0, 0], *usable)
         scale = np.where(inverted, metres, np.nan).reshape(seen.shape)
-        error[:, block], bias[:, block] = found, series.reshape(-1, *seen.shape) * scale
-        std[block] = np.hypot(found_std, origin_std[0, x]) * np.abs(scale)
+        error[:, rows], bias[:, rows] = found.error, series.reshape(-1, *seen.shape) * scale
+        assert method.budget and found.left
+        std[rows] = method.budget.std(rate, found.left, origin.left)[0] * np.abs(scale)
     bias[:, y, x] = std[y, x] = 0
     assert method.decay is not None
     return ArrayEstimate(error + offsets, bias, std, method.decay._asdict(), method.notes)

@@ -8,6 +8,8 @@ VELOCITY_BIAS = "velocityBias.h5"
 WRATIO = "wratio.h5"
 QUALITY = "biasQuality.h5"
 CYCLES = "biasCycles.h5"
+BIAS_STD = "timeseriesBiasStd.h5"
+ERROR = "biasError.h5"
 SUMMARY = "phaseBias.json"
 MASK = "maskClosurePhase.h5"
 TAU = "avgCpxClosurePhase.h5"
@@ -36,6 +38,8 @@ REPAIRED_SUFFIX = "_ncp"
 
 # Every release has written these.
 ESTIMATES = (BIAS, VELOCITY_BIAS, WRATIO, QUALITY)
+# Only a method with an error model has these.
+ERRORS = (BIAS_STD, ERROR)
 CORRECTIONS = (CORRECTED, CORRECTED_VELOCITY)
 
 

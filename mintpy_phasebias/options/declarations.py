@@ -152,6 +152,16 @@ class Options:
         "The decay for joint: another project's phaseBias.json, or w of con-2, con-3, and so on.",
         "learnt from the stack",
     )
+    contrast: str | None = option_field(
+        None,
+        "method",
+        "--contrast",
+        "contrast",
+        v.yes_or_no,
+        "yes / no",
+        "Let joint measure the decay between neighbouring fields; say no if single fields move.",
+        "yes, unless long pairs or --decay settle it",
+    )
     window_days: float = option_field(
         120.0,
         "method",

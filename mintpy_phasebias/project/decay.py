@@ -11,18 +11,27 @@ import numpy as np
 from ..core.bands import same_band
 from ..core.network import Network
 from ..errors import InputError
-from ..estimators.base import Curve
+from ..estimators.base import Curve, Estimator
 from ..io import names, provenance
 
 # Published coefficients differ by about this much, so given ones are taken to be as uncertain.
 COEFFICIENT_RANGE = 0.05
 
 
-def decay_json(curve: Curve | None, network: Network) -> dict[str, Any] | None:
-    if curve is None:
+def decay_json(method: Estimator, network: Network) -> dict[str, Any] | None:
+    if method.decay is None or (origin := method.origin) is None:
         return None
-    columns = {name: np.round(values, 4).tolist() for name, values in curve._asdict().items()}
-    return columns | {"wavelength": network.wavelength, "longest_pair_days": network.span.max()}
+    contrast = origin.contrast and _columns(origin.contrast) | {"explained": origin.explained}
+    return _columns(method.decay) | {
+        "wavelength": network.wavelength,
+        "longest_pair_days": network.span.max(),
+        "source": origin.source,
+        "contrast": contrast,
+    }
+
+
+def _columns(curve: Curve) -> dict[str, Any]:
+    return {name: np.round(values, 4).tolist() for name, values in curve._asdict().items()}
 
 
 def read_decay(given: Sequence[Any], network: Network) -> Curve:

@@ -67,7 +67,7 @@ def set_up(
             " have. See 'phasebias check' for the methods that suit it."
         )
     estimator = Mended(kind, network, sample, replace(scene.settings, fitted=fitted))
-    for note in estimator.notes:
+    for note in estimator.method.notes:
         project.messages.note(f"{method}: {note}")
     return estimator
 

@@ -74,6 +74,8 @@ def resolved_options(project: Project, method: str | None = None) -> dict[str, A
         *["connections"] * bool(project.options.connections and project.options.unwrap != "stack"),
         *method_class(method).options,
     ]
+    if project.options.contrast != "no" and "contrast" in deciding:
+        deciding.remove("contrast")  # as in the records that were made before it existed
     given = project.options.as_json()
     resolved = {"method": method, "nl": project.nl} | {k: given[k] for k in deciding}
     if resolved.get("decay") and project.decay:  # the file may change under its name

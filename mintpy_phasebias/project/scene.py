@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -41,6 +40,8 @@ class Scene:
             options.window_days,
             self.processing,
             decay=self.project.decay,
+            contrast=options.contrast != "no",
+            wide_sample=self.source.wide_sample,
         )
 
     def reader(self, method: Estimator | type[Estimator]) -> Source:
@@ -54,14 +55,7 @@ class Scene:
         """The estimate of a single pixel, as a 1 x 1 window."""
         box = Box.pixel(*pixel)
         window = self.reader(estimator).read_around(box, estimator.margin)
-        maps: dict[str, Any] = vars(estimator(window.observations))
-        return Estimate(
-            **{
-                name: np.array(box.cut(values, window.box))
-                for name, values in maps.items()
-                if values is not None
-            }
-        )
+        return estimator(window.observations).each(lambda map_: box.cut(map_, window.box).copy())
 
 
 def survey(project: Project) -> Scene:
@@ -126,4 +120,5 @@ def _guide(scene: Scene) -> Estimator | None:
         reference_phase=project.source.reference_phase[own],
         offsets=scene.offsets.values[own],
     )
-    return kind(network, source.sample(kind.sample_pixels).observations, scene.settings)
+    settings = replace(scene.settings, wide_sample=source.wide_sample)
+    return kind(network, source.sample(kind.sample_pixels).observations, settings)

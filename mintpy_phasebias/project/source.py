@@ -11,11 +11,19 @@ from ..closure import wrapped_pairs
 from ..closure.loops import Loops
 from ..closure.slips.paths import is_long
 from ..core.arrays import Array, Bools, Floats, Ints, flat
-from ..core.boxes import Box
+from ..core.boxes import Box, Pixel
 from ..core.mintpy_inversion import Recipe
 from ..core.network import Network
 from ..core.observations import Observations
-from ..core.sampling import joined, mosaic, probed_pairs, sample_boxes
+from ..core.sampling import (
+    PATCH_SIDE,
+    WIDE_PIXELS,
+    WIDE_SIDE,
+    joined,
+    mosaic,
+    probed_pairs,
+    sample_boxes,
+)
 from ..estimators.base import Estimator
 from ..io.stack import ASSUMED_LOOKS, Stack, read_layers
 from .land import Land
@@ -121,7 +129,10 @@ class Source:
             if self.unresolved:
                 self._resolve_cycles(phase, coherence)
         observations = Observations(
-            self._with_closures(phase, box), coherence, detached=self._detached(box)
+            self._with_closures(phase, box),
+            coherence,
+            detached=self._detached(box),
+            place=box.places,
         )
         if self.reads_companions:
             observations = replace(
@@ -137,6 +148,12 @@ class Source:
 
     def sample(self, most: int) -> Window:
         """Of about so many pixels, as `core/sampling.py` chooses them."""
+        return self._patches(most, PATCH_SIDE, self.reader.reference)
+
+    def wide_sample(self) -> Observations:
+        return self._patches(WIDE_PIXELS, WIDE_SIDE, None).observations
+
+    def _patches(self, most: int, side: int, pixel: Pixel | None) -> Window:
         stack, dataset = self.stack, self.recipe.dataset
 
         def has_data(box: Box) -> bool:
@@ -145,8 +162,7 @@ class Source:
                 np.isfinite(stack.phase(dataset, box, pair)).any() for pair in pairs
             )
 
-        pairs, pixel = len(self.network), self.reader.reference
-        boxes, reference = sample_boxes(stack.shape, pairs, most, pixel, has_data)
+        boxes, reference = sample_boxes(stack.shape, len(self.network), most, pixel, has_data, side)
         windows = [self.read(box) for box in boxes]
         observations = joined([window.observations for window in windows], reference)
         usable = mosaic([window.usable for window in windows], False)

@@ -136,6 +136,10 @@ def decay_figure(decay: dict[str, Any], published: Sequence[Measured]) -> Figure
         linewidth=0,
         label="its range",
     )
+    if decay.get("source") == "contrast":
+        spans, found, high = (np.array(decay["contrast"][n][1:]) for n in ("days", "w", "high"))
+        label = "contrast between fields, ± 2σ"
+        axis.errorbar(spans, found, high - found, fmt="D", color=COLOURS[1], ms=4, label=label)
     for each, marker in zip(published, "os^", strict=False):
         # Each is relative to its own shortest pair, and is placed where that meets our curve.
         values = np.array([1, *each.w])

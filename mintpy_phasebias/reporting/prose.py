@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from ..estimators.base import SOURCES
 from ..io import names
 from .evidence import describe_holdout
 
@@ -74,8 +77,19 @@ def describe_nl(nl: int, reason: str) -> str:
     return f"The mask and some methods take con-{nl} pairs as free of bias (nl = {nl}): {reason}."
 
 
+def describe_source(decay: dict[str, Any]) -> str:
+    """Of the decay in phaseBias.json. Releases before 0.4 did not say."""
+    text = SOURCES.get(decay.get("source", ""), "")
+    if contrast := decay.get("contrast"):
+        share = np.floor(100 * contrast["explained"])
+        text += f" The bias explains {share:.0f}% of the lasting velocity contrast between fields."
+    return text
+
+
 def findings(summary: dict[str, Any]) -> list[str]:
     found, texts = summary["statistics"], [describe_holdout(summary["held_out"])]
+    if source := describe_source(summary.get("decay") or {}):
+        texts.append(source)
     if (share := found["biased_share"]) >= 0.005:
         texts.append(
             f"At {share:.0%} of the {found['pixels']:,} estimated pixels, the bias is large enough"
@@ -114,6 +128,11 @@ def methods_paragraph(summary: dict[str, Any], compared: bool) -> tuple[str, lis
     )
     if options["method"] == "joint" and options.get("decay"):
         text += " We supplied the decay, in place of the one that the method would have fitted."
+    elif (summary.get("decay") or {}).get("source") == "contrast":
+        text += (
+            " For lack of long pairs, the decay was measured from the contrast between"
+            " neighbouring fields, on the assumption that real motion does not follow the bias."
+        )
     software = f"The mintpy_phasebias developers. {release} [software]."
     if compared:
         text += (

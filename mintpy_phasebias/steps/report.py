@@ -232,7 +232,8 @@ class _Report:
         if decay := summary.get("decay"):
             return self.page.figure(
                 figures.decay_figure(decay, MEASURED if same_band(decay["wavelength"]) else ()),
-                "How the bias falls with the length of a pair. The band holds the decay laws that"
+                f"{prose.describe_source(decay)} The figure shows how the bias falls with the"
+                " length of a pair. The band holds the decay laws that"
                 " the error bar allows for, and the line is dashed beyond the longest pair."
                 " Symbols are values that were published for other places at C band.",
             )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..io import names
+from ..io import names, provenance
 from ..io.folder import locked
 from ..options.declarations import DECLARATIONS
 from ..project.fitting import fit_method
@@ -121,5 +121,9 @@ def _run_pass(project: Project, steps: Sequence[str]) -> None:
         if series:
             write_summary(scene, staging, estimate, fitted)
         staging.publish()
+    if series and not fitted.estimator.method.budget:
+        for name in names.ERRORS:  # of an earlier estimate
+            if provenance.read_record(folder / name):
+                (folder / name).unlink()
     written = {Path(output.name).parts[0] for product in products for output in product.outputs}
     log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)

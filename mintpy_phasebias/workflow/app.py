@@ -205,7 +205,11 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         series = self.folder / names.SERIES
         before = hdf5.stamp(series)
         super().run_reference_date(step_name)
-        for name in (*names.ESTIMATES, names.CYCLES, *names.CORRECTIONS) if self.enabled else ():
+        for name in (
+            (*names.ESTIMATES, names.CYCLES, *names.ERRORS, *names.CORRECTIONS)
+            if self.enabled
+            else ()
+        ):
             provenance.restamp(self.folder / name, before, hdf5.stamp(series))
 
     def run_timeseries2velocity(self, step_name: str) -> None:

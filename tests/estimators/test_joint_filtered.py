@@ -80,7 +80,6 @@ def test_steep_motion_through_the_filter_is_not_taken_for_bias(tmp_path):
 
 @pytest.mark.parametrize("case", ["long pairs", "short only"])
 def test_emptying_a_third_of_the_scene_changes_little_elsewhere(tmp_path, case):
-    """An extrapolated decay is learnt from the fields that are left, so it may move a little."""
     whole = delivered(tmp_path / "whole", *CASES[case])
     part = shutil.copytree(whole, tmp_path / "part")
     with edit(part / STACK) as (data, _):
@@ -88,8 +87,7 @@ def test_emptying_a_third_of_the_scene_changes_little_elsewhere(tmp_path, case):
     for folder in (whole, part):
         phasebias("run", folder)
     before, after = (slope(read(f / BIAS), FARMS.days)[:, :43] for f in (whole, part))
-    std = 1e3 * np.nan_to_num(read(whole / "velocityBias.h5", "velocityStd"))[:, :43]
-    assert rms(after - before) < (0.03 * rms(before) if case == "long pairs" else rms(std) / 2)
+    assert rms(after - before) < (0.03 if case == "long pairs" else 0.1) * rms(before)
 
 
 def test_where_long_pairs_are_masked_a_pixel_does_as_well_as_without_them(tmp_path):
@@ -99,7 +97,7 @@ def test_where_long_pairs_are_masked_a_pixel_does_as_well_as_without_them(tmp_pa
         data["unwrapPhase"][~data["dropIfgram"], :, 32:] = 0
     errors = []
     for folder in (masked, delivered(tmp_path / "short", scene, (), through)):
-        phasebias("run", folder)
+        phasebias("run", folder, "--contrast", "no")  # which a stack with long pairs does not use
         errors.append(error_map(folder, CORRECTED, scene)[:, 32:][scene.cover[:, 32:] > 0])
     std = 1e3 * read(masked / "velocityBias.h5", "velocityStd")[:, 32:][scene.cover[:, 32:] > 0]
     assert rms(errors[0]) < 1.2 * rms(errors[1])

@@ -171,5 +171,5 @@ def test_degenerate_networks_and_samples_give_finite_results(pairs, sample):
         return Observations(values, np.full(values.shape, 0.7, "f4"))
 
     estimate = Joint(net, observed(samples[sample]), Settings(2, 20))(observed(phase))
-    assert np.isfinite(estimate.error).all() and np.isfinite(estimate.rate_std).all()
+    assert np.isfinite(estimate.error).all() and all(np.isfinite(x).all() for x in estimate.left)
     assert np.abs(estimate.error).max() < np.pi and estimate.estimated.sum() == 41

@@ -11,7 +11,9 @@ from ...core.banded_solver import Inversion
 from ...core.bands import same_band
 from ...core.network import Network
 from ...core.observations import Observations
-from ..base import Estimate, Estimator, Settings
+from ...core.pooling import RADIUS
+from ..base import SOURCES, Estimate, Estimator, Origin, Settings
+from .fields import Fields, long_pairs_settle
 from .pair_weights import pair_scales
 from .passes import Pixels, solve_pixels
 from .quality import Quality
@@ -26,16 +28,15 @@ OTHER_BAND = (
     "The decay of the bias has been measured only at C band, and is scaled to this wavelength by"
     " an assumption, so the error bar is wider."
 )
-GIVEN = "The decay was given, so the result and its error bar hold only if this ground fades so."
 CONFLICT = "The decay that was given does not fit the loops of this stack. Run without --decay."
 
 
 class Joint(Estimator):
     sample_pixels = 6000
-    options = ("decay",)
+    options = ("decay", "contrast")
     reads_coherence = covers_dropped_pairs = True
     with_long_pairs = "uses every loop, and measures the decay of the bias"
-    without_long_pairs = "uses every loop, but has to extrapolate the decay of the bias"
+    without_long_pairs = "uses every loop, and measures the decay between fields if it can"
 
     def __init__(self, network: Network, sample: Observations, settings: Settings) -> None:
         super().__init__(network, sample, settings)
@@ -50,28 +51,46 @@ class Joint(Estimator):
             scene = SceneModel.restored(network, settings.fitted or {}, given)
             scene = scene or SceneModel.learnt(network, pixels, given)
         self.model, self.fitted = scene.errors, scene.as_fit()
-        self._solver, self.decay = Solver.of(scene.errors), scene.decay.curve(scene.possible)
-        self._quality = Quality(scene, solve_pixels(self._solver, pixels))
+        self._solver, self._fields = Solver.of(scene.errors), None
+        self.depth = 2 * len(network) + 2 * network.num_dates + 3 * self._solver.drifts + 64
+        self.decay, self.origin = scene.decay.curve(scene.possible), Origin("long pairs")
+        if not long_pairs_settle(network):
+            wide = settings.wide_sample() if settings.wide_sample else sample
+            self._fields = fields = self._learn_fields(scene, wide, settings.contrast and not given)
+            self.margin, self.depth = RADIUS, self.depth + fields.neighbours.depth
+            self.origin = Origin("publications")
+            if missed := fields.missed:
+                self.decay, self.origin = missed.decay.curve(missed.possible), missed.origin
+        filtered = bool(settings.processing and settings.processing.filtered)
+        self._quality = Quality(scene, solve_pixels(self._solver, pixels), self._fields, filtered)
+        self.budget = self._quality.budget
         if not same_band(network.wavelength):
             self.notes.append(OTHER_BAND)
         if given is not None:
-            self.notes.append(CONFLICT if scene.conflict else GIVEN)
-        self.depth = 2 * len(network) + 2 * network.num_dates + 3 * self._solver.drifts + 64
+            self.origin = Origin("given")
+        if self.origin.source != "long pairs":
+            self.notes.append(CONFLICT if scene.conflict else SOURCES[self.origin.source])
 
     def __call__(self, window: Observations) -> Estimate:
         pixels = self._pixels(flat(window.phase), flat(window.coherence))
         outcome = solve_pixels(self._solver, pixels)
-        maps = self._quality(pixels, outcome)
-        return Estimate(
-            outcome.error.reshape(-1, *window.shape),
-            **{name: map_.reshape(*map_.shape[:-1], *window.shape) for name, map_ in maps.items()},
-        )
+        if self._fields:
+            outcome = self._fields(window, outcome)
+        estimate = self._quality(pixels, outcome)
+        return estimate.each(lambda values: values.reshape(*values.shape[:-1], *window.shape))
 
     @staticmethod
     def lacks(network: Network) -> str | None:
         if len(network) * network.num_dates > MAX_NETWORK_VALUES:
             return f"a network of at most {MAX_NETWORK_VALUES:,} pairs x dates"
         return None
+
+    def _learn_fields(self, scene: SceneModel, wide: Observations, with_motion: bool) -> Fields:
+        pixels = self._pixels(flat(wide.phase), flat(wide.coherence))
+        solved = solve_pixels(self._solver, pixels)
+        ground = self._plain(pixels.phase - solved.error) if with_motion else None
+        with threadpool_limits(1):
+            return Fields(scene, wide, solved, ground)
 
     def _pixels(self, phase: Floats, coherence: Floats) -> Pixels:
         """With the plain series of all pairs, which takes up any consistent phase."""

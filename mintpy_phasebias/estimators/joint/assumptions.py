@@ -58,6 +58,24 @@ class Assumptions:
     span_spread: float = 1.0
     date_spread: float = 0.5
 
+    # Step 3, the contrast between fields. It measures the share of the con-1 bias that was missed.
+    # Real motion that follows the bias may always add this share. Fields plainly move if the
+    # velocity that closure does not explain has the second share of the bias's variance.
+    hidden_motion: float = 0.03
+    plain_motion: float = 0.03
+    # Soft ground also swells and shrinks each year. The variance of that rate counts this much.
+    yearly_weight: float = 0.5
+    # The share may differ by this much from what the true law gives.
+    share_miss: float = 0.06
+    # It may change by so much with the size of a pixel's bias or its coherence, and with its row or
+    # column, for each standard deviation of those.
+    kind_spread: float = 0.16
+    place_spread: float = 0.12
+    # The fields' own modes may hide this share of their drift.
+    mode_spread: float = 0.2
+    # The odds that the laws miss the closure by as much as the error bar allows for.
+    inexact_odds: float = 0.1
+
     # Step 4, each pixel. The share of values that an unwrapper leaves a cycle off.
     cycle_errors: float = 0.01
     # Degrees of freedom of the Student's t distribution that the noise has.
@@ -67,7 +85,7 @@ class Assumptions:
     # A pair weighs at most this many times more or less than is usual for the pixel and the pair.
     max_weight: float = 10.0
 
-    # Step 5, the error bar. Closure cannot see these parts, so they were set on simulated stacks.
+    # Step 6, the error bar. Closure cannot see these parts, so they were set on simulated stacks.
     # The speckle that all pairs of a date share leaves no closure, and multiplies the noise.
     noise_factor: float = 2.0
     # The bar allows for laws that miss the scene's closure by this share: at C band, and at others.
@@ -81,6 +99,17 @@ class Assumptions:
     unchecked_share: float = 0.15
     # In metres per year: a lasting change of soil moisture, and motion that a filter smears.
     unseen_rate: float = 0.00025
+    # The same causes in metres: on one date alone, and over the third value in days.
+    unseen_step: float = 0.0002
+    unseen_swing: float = 0.0004
+    swing_days: float = 60.0
+    # Where the contrast is measured, the fine-scale part of the corrected series stands in for the
+    # six values above. A field's error is so many times that part, without a filter and with one:
+    # fields are wider than that scale, and a filter spreads their error further.
+    fine_scale_factor: tuple[float, float] = (1.3, 2.0)
+    # So many pixels err alike: in the noise, without a filter and with one; and in a field.
+    noise_reach: tuple[float, float] = (2, 100)
+    field_reach: float = 400
 
 
 ASSUMED = Assumptions()

@@ -16,6 +16,8 @@ from .assumptions import ASSUMED
 
 # The spans of a `Curve`, in intervals between dates, and the share of the laws that it leaves out.
 CURVE_LEVELS, OUTSIDE = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30), 0.05
+# Two standard deviations hold this share of a normal distribution.
+WITHIN_TWO_SIGMA = 0.954
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,10 @@ class Decay:
         """Bayes' rule, for the (law,) logarithm of some evidence's likelihood."""
         scores = np.log(np.maximum(self.probabilities, 1e-300)) + log_likelihood
         return replace(self, probabilities=special.softmax(scores))
+
+    def std(self, errors: Floats) -> float:
+        """Of the `errors` (law,) that each law would leave, such that twice it holds most."""
+        return weighted_quantile(np.abs(errors), self.probabilities, WITHIN_TWO_SIGMA) / 2
 
     def rates(self, days: Floats, *, growth: float = 1.0, of_fields: bool = False) -> Floats:
         """(law, span): the bias per day, scaled to a norm of 1 over the spans up to con-3."""

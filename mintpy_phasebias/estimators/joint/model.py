@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 from ...core.arrays import Floats, Ints
 from ...core.network import Network
@@ -133,6 +133,21 @@ class ErrorModel:
     def velocity_gain(self) -> Floats:
         """(pair,): what a radian in each pair adds to the ground's rate, in radians per year."""
         return self.gain(self.terms.velocity)
+
+    @cached_property
+    def drift_prior(self) -> Floats:
+        """(drift, drift): the covariance of the drift before any pair is seen."""
+        terms = self.terms
+        rows = np.flatnonzero(terms.component != WANDER)
+        prior = terms.prior[rows].toarray() / np.sqrt(self.variances[terms.component[rows], None])
+        # These rows hold the drift and, after it, its steady part.
+        root = np.linalg.inv(prior[:, prior.any(0)])[: terms.drift.stop - terms.drift.start]
+        return root @ root.T
+
+    def covariance(self, some: slice) -> Floats:
+        """(unknown, some): of the errors in all estimated unknowns, with those in `some`."""
+        units = sparse.identity(self.normal.shape[0], format="csc")[:, some].toarray()
+        return np.asarray(splu(self.normal, "MMD_AT_PLUS_A").solve(units))
 
     def gain(self, weights: Floats) -> Floats:
         """(pair,): what a radian in each pair adds to the sum of the unknowns times `weights`."""

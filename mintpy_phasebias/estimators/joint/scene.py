@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Floats, wrap
+from ...core.arrays import DAYS_PER_YEAR, Floats, ratio, wrap
 from ...core.bands import same_band
 from ...core.network import Network
 from ..base import Curve, Fit
@@ -60,6 +61,24 @@ class SceneModel:
             return None
         decays = _decays(network, closure, given)
         return cls(closure, *decays, ErrorModel(_terms(network, decays[0]), noise, variances))
+
+    @cached_property
+    def shortest_rate(self) -> float:
+        """The bias of the con-1 pairs in radians per year, where the first mode's drift is 1."""
+        days = self.errors.terms.network.level_spans[:1]
+        return float(self.decay.modes(days)[0, 0] / days[0] * DAYS_PER_YEAR)
+
+    @cached_property
+    def left_by_law(self) -> tuple[Floats, Floats]:
+        """(law,): the share of that bias which stays in the velocity if each law is the true one,
+        and how large a drift each gives, against the first mode."""
+        model = self.errors
+        spans, place = np.unique(model.terms.network.span, return_inverse=True)
+        bias = np.vstack([self.decay.modes(spans)[0], self.decay.rates(spans) * spans])
+        gains = model.velocity_gain, model.gain(model.terms.size)
+        in_rate, in_size = (bias @ np.bincount(place, gain) for gain in gains)
+        size = ratio(in_size[1:], in_size[0], 0)
+        return (ratio(in_rate[1:], size, 0) - in_rate[0]) / self.shortest_rate, np.abs(size)
 
     def as_fit(self) -> Fit:
         values = self.errors.noise, self.errors.variances, *self.closure

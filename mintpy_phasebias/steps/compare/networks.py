@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Bools
-from ...diagnostics.holdout import LONG_DAYS
 from ...errors import InputError
+from ...estimators.base import LONG_DAYS
 from ...project.inputs import Project
 from ...project.pairs import bandwidth_pairs
 

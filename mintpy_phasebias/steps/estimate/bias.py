@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import DAYS_PER_YEAR, Floats, batches, flat, ratio
+from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, batches, flat, ratio
 from ...core.boxes import Box
+from ...core.budget import Budget, ErrorMaps
 from ...core.dates import date_indices, period_attributes, rate_weights
 from ...core.network import group_sums
 from ...diagnostics.coherent import ShortLoops
@@ -18,6 +19,7 @@ from ...project.products import Product, Values
 from ...project.records import estimate_record, inversion_digest, new_attributes
 from ...project.scene import Scene
 from ...project.source import Window
+from ...rasters.errors import error_output, error_values
 from ...rasters.maps import Series, has_data
 
 # In metres per year. Below this con-1 bias, a ratio of biases is not defined; MintPy's limit.
@@ -73,6 +75,30 @@ def _outputs(project: Project, series: Series, record: hdf5.Attrs) -> list[Outpu
     ]
 
 
+class _Uncertainty:
+    """The error that is left in each date and in the velocity, and the parts that give them."""
+
+    def __init__(self, budget: Budget, at_reference: ErrorMaps, project: Project, series: Series):
+        dates, scale = (
+            date_indices(series.dates, project.network.dates),
+            project.stack.metres_per_radian,
+        )
+        self._units, self.budget = (dates, scale), budget.converted(dates, scale)
+        self._at_reference = at_reference.converted(dates, scale)
+        by_date = series.aligned(np.eye(len(dates)), series.dates)
+        self._weights = np.vstack([by_date, rate_weights(series.dates)])
+
+    def __call__(self, left: ErrorMaps, estimated: Bools, at_reference: Bools) -> Values:
+        left = left.converted(*self._units)
+        std = self.budget.std(self._weights, left, self._at_reference)
+        std *= np.where(estimated, ~at_reference, np.float32(np.nan))
+        left = left._replace(noise=np.where(estimated, left.noise, np.nan))
+        return error_values(left) | {
+            (names.BIAS_STD, "timeseries"): std[:-1],
+            (names.VELOCITY_BIAS, "velocityStd"): std[-1],
+        }
+
+
 class BiasEstimate(Product):
     def __init__(self, scene: Scene, series: Series, fitted: FittedMethod) -> None:
         project, estimator = scene.project, fitted.estimator
@@ -98,6 +124,17 @@ class BiasEstimate(Product):
         window = scene.source.read(Box.pixel(*self._pixel))
         self._origin = self._invert(self._at_reference, window)[0]
         self._rates_at_reference = np.nan_to_num(self._level_rates(self._at_reference, window)[1])
+        self._uncertainty = None
+        if (budget := estimator.method.budget) and (left := self._at_reference.left):
+            self._uncertainty = _Uncertainty(budget, left, project, series)
+            attrs = self.outputs[0].attrs
+            self.outputs += [
+                series_output(names.BIAS_STD, attrs, series.dates, series.bperp),
+                error_output(
+                    attrs | {"FILE_TYPE": "biasError"}, series.dates, self._uncertainty.budget
+                ),
+            ]
+            self.depth += 4 * project.network.num_dates
 
     @property
     def reference_is_biased(self) -> bool:
@@ -129,10 +166,10 @@ class BiasEstimate(Product):
         coherent, closed = (
             box.cut(values, window.box) for values in self._short_loops(window.observations.phase)
         )
-        std = np.full(box.shape, np.nan, np.float32)
-        if estimate.rate_std is not None and self._at_reference.rate_std is not None:
-            std = np.hypot(box.cut(estimate.rate_std, window.box), self._at_reference.rate_std)
-            std = np.where(estimated, std * ~at_reference * abs(self._scale), np.nan)
+        errors: Values = {(names.VELOCITY_BIAS, "velocityStd"): np.full(box.shape, np.nan)}
+        if self._uncertainty and estimate.left:
+            left = estimate.left.each(lambda values: box.cut(values, window.box))
+            errors = self._uncertainty(left, estimated, at_reference)
         wratio, rates = (
             box.cut(values, window.box) for values in self._level_rates(estimate, window)
         )
@@ -143,7 +180,7 @@ class BiasEstimate(Product):
         return {
             (names.BIAS, "timeseries"): series,
             (names.VELOCITY_BIAS, "velocity"): velocity,
-            (names.VELOCITY_BIAS, "velocityStd"): std,
+            **errors,
             (names.WRATIO, "wratio"): np.where(estimated & strong, wratio, np.nan),
             (names.WRATIO, "velocityBias"): np.where(
                 estimated, (rates - self._rates_at_reference) * self._scale, np.nan

@@ -61,7 +61,7 @@ def write_summary(
             "processing": scene.processing.as_json(),
             "statistics": found,
             "held_out": fitted.self_check,
-            "decay": decay_json(fitted.estimator.decay, network),
+            "decay": decay_json(fitted.estimator.method, network),
             "notes": project.messages.notes,
             "warnings": project.messages.warnings + warnings,
             "bad_pairs": scene.bad_pairs,
@@ -77,7 +77,7 @@ def write_summary(
                 "kept": network.kept.tolist(),
             },
             "fit_key": fit_key(project, project.method),
-            "fitted": fitted.estimator.fitted,
+            "fitted": fitted.estimator.method.fitted,
         },
     )
 
@@ -94,7 +94,7 @@ def _warnings(scene: Scene, found: dict[str, Any], faults: list[str]) -> list[st
             f"At {found['extrapolated_share']:.0%} of the pixels the bias has not faded by the"
             f" longest pairs ({np.quantile(spans, 0.98):.0f} days), so "
             + (
-                "its decay is extrapolated and the bias error is larger."
+                "its decay is extrapolated or measured between fields, and the bias error is larger."
                 if found["median_std_mm_yr"]
                 else "part of it remains."
             )

@@ -1,0 +1,102 @@
+"""The error that a correction leaves, for any sum over dates and pixels: step 6 in docs/theory.md.
+
+Each part of the error is a map times a shape in time, so a few maps stand for the covariance of a
+whole series. All are in the unit of that series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Bools, Floats
+
+# What became of the cycles of a step between two dates.
+KEPT, MENDED, DOUBTFUL = range(3)
+
+
+class ErrorMaps(NamedTuple):
+    """Each ends in the axes of some pixels.
+
+    `bias` (season, ...) is the bias of the shortest pairs, per year. `noise` and `rate` scale two
+    of the parts that are a pixel's own. `cycles` is the error of a `doubtful` (date, ...) step.
+    """
+
+    bias: Floats
+    noise: Floats
+    rate: Floats
+    cycles: Floats
+    doubtful: Bools
+
+    def each(self, change: Callable[[Array], Array]) -> ErrorMaps:
+        return ErrorMaps._make(map(change, self))
+
+    def converted(self, dates: list[int], unit: float) -> ErrorMaps:
+        """For some of the `dates`, and a series that is `unit` times this one."""
+        bias, noise, rate, cycles, doubtful = self
+        return ErrorMaps(bias * unit, noise, rate * abs(unit), cycles * abs(unit), doubtful[dates])
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """`decay` (date, season) is what the doubt about the decay makes of the bias in each season.
+    The whole scene shares that. `own` (3, date, date) are the covariances of a pixel's noise, of
+    its rate, and of its field; so many pixels as their `reach` (3,) err alike in them."""
+
+    decay: Floats
+    own: Floats
+    reach: Floats
+
+    def converted(self, dates: list[int], unit: float) -> Budget:
+        """As its maps are. That of the rate has a unit, and so its covariance has none."""
+        own = self.own[:, dates][:, :, dates] * np.array([unit**2, 1, unit**2])[:, None, None]
+        return Budget(self.decay[dates], own, self.reach)
+
+    def std(self, weights: Floats, pixels: ErrorMaps, reference: ErrorMaps | None) -> Floats:
+        """(sum, ...): of the sums with `weights` (sum, date), in each pixel less the reference."""
+        shared, variance = self._shared(weights, pixels), self._own(weights, pixels)
+        if reference is not None:
+            shared -= self._shared(weights, reference)
+            variance += self._own(weights, reference)
+        variance += np.square(shared, out=shared)
+        return np.sqrt(variance, out=variance)
+
+    def between(self, weights: Floats, area: ErrorMaps, other: ErrorMaps) -> Floats:
+        """(sum,): of the mean of an `area` less that of the `other`, both lists of pixels.
+
+        The reference pixel's error cancels, unless it is the `other`.
+        """
+        shared, variance = np.zeros((2, len(weights)))
+        for sign, maps in (1, area), (-1, other):
+            alike = np.minimum(self.reach / len(maps.noise), 1)
+            powers = _powers(maps).mean(1)
+            shared += sign * self._shared(weights, maps).mean(1)
+            variance += (alike * powers) @ self._variances(weights)
+            variance += _cycles(weights, maps).mean(1) ** 2  # a patch slips as a whole
+        return np.sqrt(shared**2 + variance)
+
+    def _shared(self, weights: Floats, maps: ErrorMaps) -> Floats:
+        return np.tensordot((weights @ self.decay).astype(np.float32), maps.bias, 1)
+
+    def _own(self, weights: Floats, maps: ErrorMaps) -> Floats:
+        variance = np.tensordot(self._variances(weights).T.astype(np.float32), _powers(maps), 1)
+        if (slipped := maps.cycles > 0).any():
+            variance[:, slipped] += _cycles(weights, maps.each(lambda x: x[..., slipped])) ** 2
+        return variance
+
+    def _variances(self, weights: Floats) -> Floats:
+        """(3, sum)."""
+        return np.maximum((weights @ self.own * weights).sum(2), 0)
+
+
+def _powers(maps: ErrorMaps) -> Floats:
+    return np.stack([maps.noise, maps.rate, np.ones_like(maps.rate)]) ** 2
+
+
+def _cycles(weights: Floats, maps: ErrorMaps) -> Floats:
+    """(sum, pixel): if every doubtful step were off in the way that counts most."""
+    by_step = np.abs(np.cumsum(weights[:, ::-1], 1)[:, ::-1])
+    return by_step @ maps.doubtful * maps.cycles
