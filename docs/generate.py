@@ -24,9 +24,10 @@ MEANINGS = {
     "timeseriesBiasCorrected.h5": "The input series minus the bias, with the same dates, reference and attributes.",
     "velocityBiasCorrected.h5": "The final velocity: what `timeseries2velocity.py` gives after [the project's later steps](projects.md#your-later-steps), with a dataset for each term of its time function. Its `velocityStd` is MintPy's **fit error**, which does not include the bias error.",
     "timeseriesBias.h5": "The correction; 0 where none could be estimated.",
-    "velocityBias.h5": "The velocity that was removed. Its `velocityStd` is the [**bias error**](verdict.md#the-two-error-bars): what bias and noise leave in the corrected velocity, as one sigma. Only `joint` has an error model; the other methods write NaN.",
+    "velocityBias.h5": "The velocity that MintPy alone would give, less the corrected one; likewise each other term of the time function. Its `velocityStd` is the [**bias error**](verdict.md#the-two-error-bars): what bias and noise leave in the corrected velocity, as one sigma. Only `joint` has an error model; the other methods write NaN.",
     "wratio.h5": "One layer for each of con-1 to con-bw: w relative to con-1, NaN where the con-1 bias is under 1 mm/yr; and the mean bias rate of that level's pairs, relative to the reference pixel.",
     "biasQuality.h5": "The [quality flags](#quality-flags) of each pixel.",
+    "timeseriesBiasFinal.h5": "The final series that MintPy alone would give, less the corrected one. It exists if a ramp, the DEM error or the height correlation was fitted, since those take up part of the bias.",
     "timeseriesBiasStd.h5": "The bias error of each date of the corrected series, as one sigma. Only `joint` writes it.",
     "biasError.h5": "The [parts of the bias error](theory.md#6-the-error-qualitypy-corebudgetpy), from which that of any period or area follows. Only `joint` writes it.",
     "biasCycles.h5": "What became of the [whole cycles](theory.md#pairs-that-lost-cycles) in the step to each date from the one before: 0 kept, 1 mended, 2 doubtful. A doubtful step may shift all later dates by half a wavelength. `tsview.py` opens it, and so does `view.py -u m`, which would otherwise scale it to centimetres.",
@@ -80,7 +81,7 @@ Each HDF5 file keeps its input's attributes and adds these. The JSON files hold 
 | `PHASE_BIAS_VERSION`, `PHASE_BIAS_STEP` | The release and the step that wrote it. MintPy passes them on to `velocity.h5`. |
 | `PHASE_BIAS_METHOD`, `PHASE_BIAS_OPTIONS` | The method, and the resolved options as JSON. |
 | `PHASE_BIAS_FINAL` | On a velocity that went through MintPy's later steps: its series, those steps and what could not be followed, as JSON. |
-| `PHASE_BIAS_INPUTS`, `_FINGERPRINT`, `_INVERSION`, `_SERIES`, `_SEALED` | Digests and times that tell whether the file is current. |
+| `PHASE_BIAS_INPUTS`, `_FINGERPRINT`, `_INVERSION`, `_SOURCES`, `_SEALED` | Digests of the inputs, which tell whether the file is current. |
 """
 
 
@@ -111,9 +112,14 @@ def options_page() -> str:
 
 def files_page() -> str:
     scene, rows = Scene(shape=(8, 8), intervals=(12,) * 6), {}
+    rows["timeseriesBiasFinal.h5"] = [
+        "`timeseriesBiasFinal.h5`",
+        "`timeseries` (m)",
+        MEANINGS["timeseriesBiasFinal.h5"],
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         stack, out = write_project(scene, Path(scratch), levels(scene, 1, 2)), Path(scratch, "out")
-        options = package.Options(method="zheng", out_dir=out, keep_closure=True, ifgrams=True)
+        options = package.Options(out_dir=out, keep_closure=True, ifgrams=True)
         package.run(stack, options)
         package.compare(stack, options)
         for path in sorted(set(out.rglob("*.h5")) - {out / "timeseries.h5"}):

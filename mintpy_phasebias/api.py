@@ -5,6 +5,7 @@ They import their steps when called, so that importing the package loads no NumP
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from .engine.cluster import one_cluster
 from .errors import InputError
 from .io import names
 from .options import parsers
-from .options.declarations import Options, StrPath
+from .options.declarations import DECLARATIONS, PREFIX, Options, StrPath
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -41,6 +42,21 @@ def _count(value: object, flag: str) -> int:
         raise InputError(f"{flag} is {value!r}, but must be {error}.") from None
 
 
+def _warn_of_unread_keys(template: Path, options: Options) -> None:
+    from .io.template import read_options
+
+    keyed = read_options(template)
+    for name in sorted(keyed.given - options.given):
+        if DECLARATIONS[name].key.startswith(PREFIX) and getattr(keyed, name) != getattr(
+            options, name
+        ):
+            logging.getLogger(__name__).warning(
+                "%s sets %s, which is not applied. Give read_options(template) as the options.",
+                template,
+                DECLARATIONS[name].key,
+            )
+
+
 @one_cluster()
 def _steps(
     stack: StrPath,
@@ -54,6 +70,8 @@ def _steps(
     from .steps.verdict import announce, name_results
 
     project = open_project(parsers.path(stack), _options(options))
+    if template is not None:
+        _warn_of_unread_keys(parsers.path(template), project.options)
     project = run_steps(project, steps, _optional(template))
     if {"estimate", "correct"} & set(steps):
         announce(project.folder, template=_optional(template), shown=project.messages.warnings)
@@ -153,10 +171,10 @@ def verdict(folder: StrPath) -> dict[str, Any]:
     corrected, original or undecided, and `confirmed` says whether a check supports the corrected
     velocity. `next_command` is for a shell, and None if no step is left.
     """
-    from .steps.results import Results
+    from .steps.results import load
     from .steps.verdict import verdict_of
 
-    return verdict_of(Results(parsers.path(folder)))
+    return verdict_of(load(parsers.path(folder)))
 
 
 def report(folder: StrPath, options: Options | None = None) -> Path:

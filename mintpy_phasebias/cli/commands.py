@@ -6,6 +6,7 @@ import argparse
 import inspect
 import json
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from .. import api
 from ..errors import InputError
 from ..io.template import read_options
 from ..options import parsers
-from ..options.declarations import DECLARATIONS, is_auto
+from ..options.declarations import DECLARATIONS, UNUSED, Options, is_auto
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "run": api.run,
@@ -61,10 +62,22 @@ def _call(function: Callable[..., Any], arguments: argparse.Namespace) -> Any:
     templates = [arguments.template] if "template" in arguments else []
     given = {KEYWORDS.get(k, k): v for k, v in vars(arguments).items() if k not in DECLARATIONS}
     given["options"] = read_options(*templates, **read_flags(arguments))
+    _warn_of_unused_flags(arguments, given["options"])
     if "stack" in arguments:
         given["stack"] = _stack(arguments)
     taken = inspect.signature(function).parameters
     return function(**{name: value for name, value in given.items() if name in taken})
+
+
+def _warn_of_unused_flags(arguments: argparse.Namespace, options: Options) -> None:
+    unused = dict.fromkeys(UNUSED.get(arguments.command, ()), f"on {arguments.command}")
+    if arguments.command == "run" and not options.keep_closure and options.unwrap == "stack":
+        unused["connections"] = "without --keep-closure"
+    if options.cluster in ("no", "local"):
+        unused["cluster_config"] = "without a batch system in --cluster"
+    for name, where in unused.items():
+        if name in arguments:  # not logged, since `check` logs nothing
+            print(f"warning: {DECLARATIONS[name].flags[0]} has no effect {where}.", file=sys.stderr)
 
 
 def _show(arguments: argparse.Namespace, result: Any) -> None:

@@ -34,7 +34,8 @@ WEAK_STATIONS = {
 }
 # What each next step is for, the most urgent first.
 STEPS = {
-    "run": "estimate the bias again, because the stack has been changed or copied",
+    "run": "estimate the bias again",
+    "unwrap": "estimate the bias with the stack's own cycles",
     "correct": "subtract the estimate",
     "fix-unwrap": "repair the many loops that are a cycle off",
     "joint": "try the default method, which knows its error",
@@ -72,6 +73,8 @@ class Evidence:
 
     `held_out`, `gnss` and `networks` are the checks as the JSON files hold them. `unfaded` says
     that the longest pairs are still biased, and `slipped` that many loops are a cycle off.
+    `line_error` is the size's error for a line through all dates, which the hidden pairs test.
+    `objections` keep the correction from being used, whatever the checks say.
     """
 
     size: Size | None
@@ -82,6 +85,12 @@ class Evidence:
     unfaded: bool = False
     slipped: bool = False
     cautions: Sequence[str] = ()
+    objections: Sequence[str] = ()
+    line_error: float | None = None
+
+    @property
+    def tested_error(self) -> float | None:
+        return self.line_error or (self.size and self.size.error)
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,8 @@ def decide(evidence: Evidence, commands: Mapping[str, str], last_word: str = "")
     little &= evidence.counted > 0.5  # noise could hide a bias at the others
     if bad:
         use = UNDECIDED if good else ORIGINAL
+    elif evidence.objections:
+        use = UNDECIDED
     elif size and (good or (bounded and not _drift_remains(evidence))):
         use = CORRECTED
     else:
@@ -127,7 +138,7 @@ def decide(evidence: Evidence, commands: Mapping[str, str], last_word: str = "")
         _how_large(size, evidence.counted, little),
         _which(use, size),
         _how_sure(evidence, checks, confirmed),
-        " ".join(evidence.cautions),
+        " ".join([*evidence.objections, *evidence.cautions]),
         f"Next, {STEPS[step]}: {commands[step]}" if step else last_word,
     ]
     ends = [round(end, 2) for end in (size or ())[1:3] if end is not None]
@@ -139,6 +150,13 @@ def decide(evidence: Evidence, commands: Mapping[str, str], last_word: str = "")
         confirmed,
         commands[step] if step else None,
     )
+
+
+def outdated(cause: str, command: str | None) -> Verdict:
+    lines = [f"These results are outdated, because {cause}.", "Do not use them."]
+    if command:
+        lines.append(f"Next, {STEPS['run']}: {command}")
+    return Verdict(lines, None, None, UNDECIDED, False, command)
 
 
 def _drifts(evidence: Evidence) -> tuple[float, float, float] | None:
@@ -161,7 +179,7 @@ def _drift_remains(evidence: Evidence) -> bool:
     little = (
         after >= before or reason == "little change" or (not reason and after > MOST_LEFT * before)
     )
-    return little and after - SIGMAS * std > max(LITTLE_RATE, SIGMAS * (size.error or 0))
+    return little and after - SIGMAS * std > max(LITTLE_RATE, SIGMAS * (evidence.tested_error or 0))
 
 
 def _checks(evidence: Evidence) -> list[tuple[int, str]]:
@@ -171,7 +189,7 @@ def _checks(evidence: Evidence) -> list[tuple[int, str]]:
         before, after, std = drifts
         # Kept long pairs leave little to gain, yet the corrected velocity is the same without
         # them. So it is enough that the hidden pairs fit that velocity within its error bar.
-        error = evidence.size and evidence.size.error
+        error = evidence.tested_error
         fits = bool(error and after <= min(before - std, SIGMAS * error))
         helps = evidence.held_out["verdict"] == HELPS and after <= MOST_LEFT * before
         sign = -1 if evidence.held_out["verdict"] == HARMS else int(helps or fits)
@@ -224,6 +242,8 @@ def _how_sure(evidence: Evidence, checks: list[tuple[int, str]], confirmed: bool
         text = f"The correction is confirmed: {why}."
     elif -1 in signs:
         text = f"The checks are clear: {why}."
+    elif 1 in signs:
+        text = f"The correction is not confirmed, although {why}."
     elif checks:
         text = f"The checks show no clear gain: {why}."
     else:

@@ -125,6 +125,8 @@ class Estimator(ABC):
     options: tuple[str, ...] = ()
     reads_companions = False
     reads_coherence = False
+    # Whether it has a `budget`.
+    knows_its_error = False
     # Whether `error` is the same whichever pairs are kept.
     covers_dropped_pairs = False
     # What 'phasebias check' says of the method.

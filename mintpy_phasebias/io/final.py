@@ -10,6 +10,7 @@ from pathlib import Path
 import h5py
 
 from . import names, provenance
+from .currency import Sources, with_sources
 from .folder import replacing, set_aside
 
 
@@ -19,6 +20,7 @@ class FinalVelocity:
 
     `steps` says in words what was done after the bias was removed, and `warnings` what could not
     be. `inputs` is a digest of all that decided it. It is not `complete` if a step failed.
+    `unlike` warns of what the project's own velocity or template has, and this one has not.
     """
 
     series: str = names.CORRECTED
@@ -26,6 +28,7 @@ class FinalVelocity:
     warnings: list[str] = field(default_factory=list)
     inputs: str = ""
     complete: bool = True
+    unlike: list[str] = field(default_factory=list)
 
 
 def has_velocity(folder: Path) -> bool:
@@ -49,12 +52,25 @@ def read_final(folder: Path) -> FinalVelocity:
     )
 
 
-def write_final(folder: Path, velocity: Path, final: FinalVelocity) -> None:
-    """Make MintPy's `velocity` the folder's corrected one."""
+def final_bias(folder: Path) -> Path:
+    """The bias after the later steps, which is the estimate itself unless they change it."""
+    made = [provenance.read_record(folder / n) for n in (names.FINAL_BIAS, names.VELOCITY_BIAS)]
+    keys = {(each.get(provenance.FINGERPRINT), each.get(provenance.FINAL)) for each in made}
+    return folder / (names.FINAL_BIAS if made[0] and len(keys) == 1 else names.BIAS)
+
+
+def remove_ours(path: Path) -> None:
+    """Delete an output that the current result does not have."""
+    if provenance.read_record(path):
+        path.unlink()
+
+
+def write_final(folder: Path, velocity: Path, final: FinalVelocity, sources: Sources) -> None:
+    """Make MintPy's `velocity` the folder's corrected one. The later steps read the `sources`."""
     target = folder / names.CORRECTED_VELOCITY
     if target.exists() and not provenance.read_record(target):
         set_aside(target, folder, "was not written by mintpy_phasebias")
-    record = provenance.read_record(folder / names.CORRECTED)
+    record = with_sources(provenance.read_record(folder / names.CORRECTED), sources)
     with replacing(target) as partial:
         shutil.copyfile(velocity, partial)
         with h5py.File(partial, "r+") as file:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
-import time
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,7 @@ import h5py
 
 from ..errors import InputError
 from ..version import FORMAT_VERSION, __version__
-from . import hdf5, names
+from . import hdf5
 from .folder import write_text
 
 # Not mintpy.phaseBias.*: MintPy copies template keys into every file, corrected or not.
@@ -22,12 +20,11 @@ FORMAT, VERSION, STEP = PREFIX + "FORMAT", PREFIX + "VERSION", PREFIX + "STEP"
 METHOD, OPTIONS = PREFIX + "METHOD", PREFIX + "OPTIONS"
 # Digests: of the input files, of everything that decides the output, and of the user's inversion.
 INPUTS, FINGERPRINT, INVERSION = PREFIX + "INPUTS", PREFIX + "FINGERPRINT", PREFIX + "INVERSION"
-# The stamp of the series. It stands apart because MintPy's reference_date step rewrites that file.
-SERIES = PREFIX + "SERIES"
-SEALED = PREFIX + "SEALED"
+# The files that it was made from, and on a series that we inverted, the digest of its contents.
+SOURCES, SEALED = PREFIX + "SOURCES", PREFIX + "SEALED"
 # On a dataset that fix-unwrap made: how many values it changed in each pair.
 CHANGES = PREFIX + "CHANGES"
-# On a velocity that went through MintPy's later steps.
+# On a velocity that went through MintPy's later steps, and on what was removed from that.
 FINAL = PREFIX + "FINAL"
 
 
@@ -90,30 +87,3 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     write_text(path, json.dumps(content, indent=1) + "\n")
-
-
-def read_summary(folder: Path) -> dict[str, Any] | None:
-    return read_json(folder / names.SUMMARY)
-
-
-def seal(path: Path) -> None:
-    """Note a file's time in it. MintPy's tools keep our attributes when they edit a series."""
-    now = time.time_ns()
-    with h5py.File(path, "r+") as file:
-        file.attrs[SEALED] = str(now)
-    os.utime(path, ns=(now, now))
-
-
-def is_sealed(path: Path) -> bool:
-    """Whether nobody has written to the file since `seal`."""
-    sealed = hdf5.number(read_record(path), SEALED)
-    return sealed is not None and abs(path.stat().st_mtime_ns - sealed) < 10**6
-
-
-def restamp(path: Path, before: str, after: str) -> None:
-    """Tell an output that its series was rewritten in a way that leaves the output right."""
-    if path.suffix == ".h5" and read_record(path).get(SERIES) == before != after:
-        status = path.stat()
-        with h5py.File(path, "r+") as file:
-            file.attrs[SERIES] = after
-        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))

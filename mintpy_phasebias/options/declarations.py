@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,13 @@ _LEVEL, _POSITIVE = v.number(1, 10**5, whole=True), v.number(0, strict=True)
 # The groups of options that decide the closure and the mask, and those that decide an estimate.
 LOOP_GROUPS = ("input", "loops", "bandwidth")
 ESTIMATE_GROUPS = ("method", *LOOP_GROUPS)
+# The options that a command takes along with their group, and cannot use.
+UNUSED = {
+    **dict.fromkeys(("check", "order"), ("eps", "num_sigma", "unwrap")),
+    **dict.fromkeys(("estimate", "correct", "compare"), ("eps",)),
+    "closure": ("eps", "num_sigma"),
+    "mask": ("unwrap",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +81,7 @@ class Options:
         v.number(0, 1),
         "X",
         "Amplitude of tau below which the mask does not flag a pixel.",
+        decides=False,
     )
     unwrap: str = option_field(
         "stack",
@@ -341,11 +350,16 @@ class Options:
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
-            if is_auto(value):
+            if value is option.default or is_auto(value):
                 value = option.default
             else:
                 value = DECLARATIONS[option.name].read(value, option.name)
             object.__setattr__(self, option.name, value)
+
+    @property
+    def given(self) -> frozenset[str]:
+        """The names of the options that were set, even if to the value of their default."""
+        return frozenset(f.name for f in fields(self) if getattr(self, f.name) is not f.default)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -361,6 +375,19 @@ def is_auto(value: object) -> bool:
 
 
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+
+
+def with_paths(values: Mapping[str, Any], change: Callable[[str], object]) -> dict[str, Any]:
+    """The options' JSON `values`, with that `change` to each path among them."""
+
+    def changed(name: str, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [changed(name, item) for item in value]
+        takes_paths = name in DECLARATIONS and re.search("FILE|DIR", DECLARATIONS[name].syntax)
+        is_path = takes_paths and isinstance(value, str) and not v.is_date_or_pair(value)
+        return str(change(value)) if is_path else value
+
+    return {name: changed(name, value) for name, value in values.items()}
 
 
 def as_flags(

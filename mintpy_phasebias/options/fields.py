@@ -13,7 +13,10 @@ PREFIX = "mintpy.phaseBias."
 
 @dataclass(frozen=True)
 class Declaration:
-    """`group` decides which commands take the flag; `auto` says what the default means."""
+    """`group` decides which commands take the flag; `auto` says what the default means.
+
+    An option of the estimate's groups `decides` the estimate, unless it says otherwise.
+    """
 
     group: str
     flags: tuple[str, ...]
@@ -22,12 +25,17 @@ class Declaration:
     syntax: str
     help: str
     auto: str
+    decides: bool
 
     def read(self, value: object, where: str) -> Any:
         try:
             return self.parse(value)
         except ValueError as error:
             raise InputError(f"{where} is {value!r}, but must be {error} (or auto).") from None
+
+
+class _Default(str):
+    """Equal to the word, but another object than the same word from a user."""
 
 
 def option_field(
@@ -39,6 +47,7 @@ def option_field(
     syntax: str,
     text: str,
     auto: str | None = None,
+    decides: bool = True,
 ) -> Any:
     shown = "yes" if default is True else str(default or "no")
     declaration = Declaration(
@@ -49,7 +58,9 @@ def option_field(
         syntax,
         text,
         auto or shown,
+        decides,
     )
+    default = _Default(default) if isinstance(default, str) else default
     return field(default=default, metadata={"declaration": declaration})
 
 

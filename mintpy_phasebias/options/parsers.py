@@ -87,12 +87,16 @@ def path(value: Any) -> Path:
     return Path(os.path.abspath(os.path.expanduser(value)))
 
 
+def is_date_or_pair(text: str) -> bool:
+    return bool(re.fullmatch(r"\d[-\d_/.T]*", text))
+
+
 def dates_or_files(value: object) -> tuple[str, ...]:
     """Dates and pairs as they are typed. Anything else is a path."""
     found: list[str] = []
     for item in value if isinstance(value, list | tuple) else [value]:
         words = several(str)(item)
-        if isinstance(item, str) and all(re.fullmatch(r"\d[-\d_/.T]*", each) for each in words):
+        if isinstance(item, str) and all(map(is_date_or_pair, words)):
             found += words
         else:
             found.append(str(path(item)))

@@ -16,9 +16,10 @@ from ..diagnostics.drift import Drift
 from ..diagnostics.holdout import HiddenPairs, Holdout, Misfit, Residuals
 from ..errors import InputError
 from ..estimators import method_class
-from ..estimators.base import Estimate, Fit
+from ..estimators.base import Estimate, Estimator, Fit
 from ..estimators.mended import Mended
-from ..io import provenance
+from ..io.findings import read_findings
+from .inputs import Project
 from .records import fit_key
 from .scene import Scene
 
@@ -46,26 +47,33 @@ def fit_method(scene: Scene, method: str, sample: Observations | None = None) ->
     """The fit and self-check of the folder's estimate are taken over if they are the same."""
     project = scene.project
     project.require_reference()
-    earlier = provenance.read_summary(project.folder) or {}
-    if project.options.force or earlier.get("fit_key") != fit_key(project, method):
-        earlier = {}
+    earlier = read_findings(project.folder)
+    if project.options.force or (earlier and earlier.fit_key != fit_key(project, method)):
+        earlier = None
     sample = sample or scene.sample(method_class(method))
     with threadpool_limits(1):  # on matrices this small, BLAS threads only wait
-        estimator = set_up(scene, method, project.network, sample, earlier.get("fitted"))
-        check = earlier["held_out"] if "held_out" in earlier else _self_check(scene, estimator)
+        estimator = set_up(
+            scene, method, project.network, sample, earlier.fitted if earlier else None
+        )
+        check = earlier.held_out if earlier else _self_check(scene, estimator)
     return replace(FittedMethod.of(scene, estimator), self_check=check)
+
+
+def usable_method(project: Project, method: str) -> type[Estimator]:
+    kind = method_class(method)
+    if lacking := kind.lacks(project.network):
+        raise InputError(
+            f"--method {method} needs {lacking}, which {project.stack.path} does not"
+            " have. See 'phasebias check' for the methods that suit it."
+        )
+    return kind
 
 
 def set_up(
     scene: Scene, method: str, network: Network, sample: Observations, fitted: Fit | None = None
 ) -> Mended:
     """`network` is the project's, or that with other pairs kept."""
-    project, kind = scene.project, method_class(method)
-    if lacking := kind.lacks(network):
-        raise InputError(
-            f"--method {method} needs {lacking}, which {project.stack.path} does not"
-            " have. See 'phasebias check' for the methods that suit it."
-        )
+    project, kind = scene.project, usable_method(scene.project, method)
     estimator = Mended(kind, network, sample, replace(scene.settings, fitted=fitted))
     for note in estimator.method.notes:
         project.messages.note(f"{method}: {note}")

@@ -18,7 +18,7 @@ from ..core.weights import Weights
 from ..errors import InputError
 from ..estimators import method_class
 from ..estimators.base import Curve
-from ..io import hdf5
+from ..io import currency, hdf5
 from ..io.names import REPAIRED_SUFFIX, SERIES, WATER_MASK
 from ..io.shell import first_few
 from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_folder
@@ -37,7 +37,14 @@ from .pairs import (
 )
 from .phase import open_phase
 from .reference import no_reference, reference_attributes, require_data_at_reference
-from .series import find_series, mintpys_mask, read_recipe, require_without, uses_repair
+from .series import (
+    find_series,
+    mintpys_mask,
+    read_recipe,
+    require_no_new_dates,
+    require_without,
+    uses_repair,
+)
 from .source import Source
 
 
@@ -147,6 +154,8 @@ def open_project(
     MintPy would apply; it is used if there is no series to show what MintPy masked.
     """
     loaded, messages = open_stack(find_stack(path)), Messages()
+    folder = Path(options.out_dir or project_folder(loaded.path))
+    currency.recall(folder)
     if loaded.path.name == "ionStack.h5" and not (recipe or options.timeseries):
         raise InputError(
             f"{loaded.path} holds the ionosphere, and {SERIES} is not its series. Give"
@@ -159,6 +168,8 @@ def open_project(
     if options.bw and options.bw != stack.network.bandwidth:
         kept = bandwidth_pairs(stack, options.bw)
     found = None if recipe else find_series(stack, options.timeseries)
+    if found:
+        require_no_new_dates(found, loaded, options)
     series, name, recipe, inversion = _choose_series(
         found, loaded, stack, kept, options, recipe, messages
     )
@@ -182,7 +193,7 @@ def open_project(
     nl, nl_reason = _long_level(source.network, options.nl)
     project = Project(
         options=options,
-        folder=Path(options.out_dir or project_folder(stack.path)),
+        folder=folder,
         messages=messages,
         loaded=loaded,
         excluded=excluded,

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..core.boxes import Box
 from ..estimators import method_class
-from ..io import hdf5, provenance
-from ..options.declarations import Options
-from ..rasters.maps import map_stamp
+from ..io import currency, hdf5, provenance
+from ..options.declarations import DECLARATIONS, LOOP_GROUPS, with_paths
+from ..rasters.maps import Series, map_files
 from .inputs import Project
 
-log = logging.getLogger(__name__)
+RECORDED_IF_SET = ("filtered", "coherence_kind", "exclude", "connections", "contrast")
 
 
 def new_attributes(project: Project, file_type: str, unit: str) -> hdf5.Attrs:
@@ -31,7 +29,7 @@ def new_attributes(project: Project, file_type: str, unit: str) -> hdf5.Attrs:
 def inversion_digest(project: Project) -> str:
     """Equal for projects whose series come from the same pairs by the same rules.
 
-    A few pixels stand for the values, so that it survives a copy of the project.
+    A few pixels stand for the values. Releases before 0.4 recorded no other digest of them.
     """
     stack = project.stack
     centre = Box.pixel(stack.shape[0] // 2, stack.shape[1] // 2).grown(4, stack.shape)
@@ -41,43 +39,43 @@ def inversion_digest(project: Project) -> str:
     )
 
 
+def project_sources(project: Project) -> currency.Sources:
+    long_pairs, second = project.source.long_pairs, project.options.second_stack
+    files = {
+        "stack": project.stack.path,
+        "long pairs": long_pairs.stack.path if long_pairs else None,
+        "second stack": Path(second) if second else None,
+    }
+    return currency.sources_of(project.folder, files | map_files("water", project.water_mask))
+
+
 def step_record(project: Project, step: str, resolved: dict[str, Any], *inputs: Any) -> hdf5.Attrs:
-    long_pairs = project.source.long_pairs
-    stamps = [
-        hdf5.stamp(project.stack.path),
-        map_stamp(project.water_mask),
-        hdf5.stamp(long_pairs.stack.path if long_pairs else None),
-        hdf5.stamp(project.options.second_stack),
-    ]
+    sources = project_sources(project)
     pixels = project.reference, project.data_mask and project.data_mask.checksum
     data = provenance.digest(
-        inversion_digest(project), stamps, pixels, sorted(project.excluded.items)
+        inversion_digest(project),
+        currency.digest_of_sources(sources),
+        pixels,
+        sorted(project.excluded.items),
     )
-    return provenance.record(step, resolved, data, *inputs)
+    return currency.with_sources(provenance.record(step, resolved, data, *inputs), sources)
+
+
+def with_series(record: hdf5.Attrs, project: Project, series: Series) -> hdf5.Attrs:
+    source = currency.sources_of(project.folder, {currency.SERIES: series.path})
+    return currency.with_sources(record, source)
 
 
 def resolved_options(project: Project, method: str | None = None) -> dict[str, Any]:
-    """The options that decide a method's estimate, with `auto` filled in."""
-    method = method or project.method
-    deciding = [
-        "bw",
-        "num_sigma",
-        "unwrap",
-        "water_mask",
-        "long_pairs",
-        "slc_dir",
-        "timeseries",
-        *["filtered"] * bool(project.options.filtered),
-        *["coherence_kind"] * bool(project.options.coherence_kind),
-        *["exclude"] * bool(project.options.exclude),
-        # Those levels are then unwrapped in space.
-        *["connections"] * bool(project.options.connections and project.options.unwrap != "stack"),
-        *method_class(method).options,
-    ]
-    if project.options.contrast != "no" and "contrast" in deciding:
-        deciding.remove("contrast")  # as in the records that were made before it existed
-    given = project.options.as_json()
-    resolved = {"method": method, "nl": project.nl} | {k: given[k] for k in deciding}
+    """The options that decide a method's estimate, with `auto` filled in and portable paths."""
+    method, options = method or project.method, project.options
+    deciding = [name for name, x in DECLARATIONS.items() if x.decides and x.group in LOOP_GROUPS]
+    deciding += method_class(method).options
+    if options.unwrap != "stack":
+        deciding.append("connections")  # those levels are then unwrapped in space
+    given = with_paths(options.as_json(), lambda path: currency.portable(path, project.folder))
+    deciding = [name for name in deciding if given[name] or name not in RECORDED_IF_SET]
+    resolved = {name: given[name] for name in deciding} | {"method": method, "nl": project.nl}
     if resolved.get("decay") and project.decay:  # the file may change under its name
         resolved["decay_w"] = project.decay.w.tolist()
     return resolved
@@ -93,14 +91,5 @@ def fit_key(project: Project, method: str) -> str:
     return record[provenance.FINGERPRINT]
 
 
-def is_current(folder: Path, names: Sequence[str], record: hdf5.Attrs, options: Options) -> bool:
-    """Whether all these files were made from the inputs and options of `record`."""
-    found = [provenance.read_record(folder / name) for name in names]
-    current = not options.force and all(
-        old.get(provenance.FINGERPRINT) == record[provenance.FINGERPRINT]
-        and (name.endswith(".json") or old.get(provenance.SERIES) == record.get(provenance.SERIES))
-        for name, old in zip(names, found, strict=True)
-    )
-    if current:
-        log.info("%s: up to date; --force would redo it.", record[provenance.STEP])
-    return current
+def is_current(project: Project, outputs: list[str], record: hdf5.Attrs) -> bool:
+    return currency.is_current(project.folder, outputs, record, project.options.force)

@@ -11,11 +11,11 @@ import numpy as np
 from ..core.arrays import Bools
 from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
-from ..io import hdf5, provenance
-from ..io.names import REPAIRED_SUFFIX, SERIES, WATER_MASK
+from ..io import currency, hdf5, provenance
+from ..io.names import CONFIG, REPAIRED_SUFFIX, SERIES, WATER_MASK
 from ..io.shell import shell
 from ..io.stack import Stack, project_folder
-from ..options.declarations import StrPath
+from ..options.declarations import ESTIMATE_GROUPS, Options, StrPath, as_flags
 from ..rasters.maps import Series, open_raster, open_series
 from .messages import Messages
 from .reference import no_reference
@@ -29,7 +29,7 @@ class SeriesMismatch(InputError):
         if stack.reference is None:  # without which MintPy does not invert
             super().__init__(f"{cause} It must be inverted anew. {no_reference(stack)}")
             return
-        recipe, folder = read_recipe(series, stack), series.path.parent
+        folder = series.path.parent
         stems = ("timeseries", "temporalCoherence", "numInvIfgram")
         outputs = next(
             paths
@@ -37,12 +37,7 @@ class SeriesMismatch(InputError):
             for paths in [[folder / f"{stem}{k}.h5" for stem in stems]]
             if not any(path.exists() for path in paths)
         )
-        words = ["ifgram_inversion.py", stack.path, "-w", recipe.weight]
-        words += ["-d", recipe.dataset] * (recipe.dataset in stack.cubes - {"unwrapPhase"})
-        if recipe.mask_dataset:
-            words += ["--mask-dset", recipe.mask_dataset, "--mask-thres", recipe.mask_threshold]
-        words += ["--min-redun", recipe.min_redundancy] * (recipe.min_redundancy != 1)
-        words += ["--min-norm-phase"] * (not recipe.min_norm_velocity)
+        words = ["ifgram_inversion.py", stack.path, *_inversion_flags(series, stack)]
         if water := mintpys_mask(stack, WATER_MASK):
             words += ["--water-mask", water]
         super().__init__(
@@ -61,7 +56,7 @@ def mintpys_mask(stack: Stack, name: str | None) -> Path | None:
 
 def find_series(stack: Stack, given: StrPath | None) -> Series | None:
     path = Path(given or project_folder(stack.path) / SERIES)
-    if not given and (provenance.is_sealed(path) or not path.exists()):
+    if not given and (currency.is_sealed(path) or not path.exists()):
         return None
     series = open_series(path)
     if provenance.read_record(path).get(provenance.STEP) in ("estimate", "correct", "ifgrams"):
@@ -73,6 +68,39 @@ def find_series(stack: Stack, given: StrPath | None) -> Series | None:
             " subset, multilook or geocode the corrected one."
         )
     return series
+
+
+def require_no_new_dates(series: Series, stack: Stack, options: Options) -> None:
+    """Refuse a project's series that was inverted before the stack got its latest dates."""
+    network, project = stack.network, project_folder(stack.path)
+    new = [date for date in network.dates if date > series.dates[-1]]
+    pairs = hdf5.number(series.attrs, KEY + "numIfgram")
+    if not new or options.timeseries or options.exclude or not pairs or pairs >= network.kept.sum():
+        return
+    flags = as_flags(vars(options), ESTIMATE_GROUPS)
+    flags += ["-o", options.out_dir] if options.out_dir else []
+    if (project / CONFIG).is_file() and not flags:
+        command = shell("phasebiasApp.py", "--dir", project, "--start", "modify_network")
+    else:
+        command = shell("phasebias", "invert", stack.path, *_inversion_flags(series, stack))
+        command += " && " + shell("phasebias", "run", stack.path, *flags)
+    raise InputError(
+        f"{stack.path} has new dates, from {new[0]} on, which {series.path} lacks. Invert and"
+        f" correct again:\n  {command}"
+    )
+
+
+def _inversion_flags(series: Series, stack: Stack) -> list[object]:
+    """Those that repeat the series' inversion, in ifgram_inversion.py and in 'phasebias invert'."""
+    recipe = read_recipe(series, stack)
+    words: list[object] = ["-w", recipe.weight]
+    if recipe.dataset in stack.cubes - {"unwrapPhase"}:
+        words += ["-d", recipe.dataset]
+    if recipe.mask_dataset:
+        words += ["--mask-dset", recipe.mask_dataset, "--mask-thres", recipe.mask_threshold]
+    if recipe.min_redundancy != 1:
+        words += ["--min-redun", recipe.min_redundancy]
+    return words if recipe.min_norm_velocity else [*words, "--min-norm-phase"]
 
 
 def require_same_network(series: Series, stack: Stack, kept: Bools) -> None:

@@ -135,10 +135,13 @@ def open_map(
     return raster
 
 
-def map_stamp(path: str | os.PathLike[str] | None) -> str:
-    """Changes whenever the file does, or a tile or sidecar that it is read from."""
-    image = None if path is None or h5py.is_hdf5(path) else _own_image(Path(path))
-    return " ".join(sorted(map(hdf5.stamp, image.files))) if image else hdf5.stamp(path)
+def map_files(role: str, path: str | os.PathLike[str] | None) -> dict[str, Path]:
+    """The file, and any tiles and sidecars that it is read from, each with a role of its own."""
+    if path is None:
+        return {}
+    image = None if h5py.is_hdf5(path) else _own_image(Path(path))
+    files = sorted(map(Path, image.files)) if image else [Path(path)]
+    return {f"{role} {number}": file for number, file in enumerate(files)}
 
 
 def _own_image(path: Path) -> Image | None:

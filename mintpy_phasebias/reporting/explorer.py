@@ -17,7 +17,7 @@ from ..core.boxes import Box, Pixel
 from ..core.dates import parse_date, rate_weights
 from ..errors import InputError
 from ..io import names
-from ..io.final import has_velocity, read_final
+from ..io.final import final_bias, has_velocity, read_final
 from ..rasters.maps import Series, open_raster, open_series
 from .maps import NO_DATA, Map, read_map, symmetric_limit
 from .samples import pack, sample_step
@@ -50,7 +50,7 @@ class Explorer:
 def read_explorer(folder: Path, geometry: Path | None, start: Pixel | None) -> Explorer:
     """`geometry` may hold the pixels' latitude and longitude. `start` is the pixel shown first."""
     final = read_final(folder)
-    corrected, bias = (open_series(folder / name) for name in (final.series, names.BIAS))
+    corrected, bias = (open_series(path) for path in (folder / final.series, final_bias(folder)))
     shape, reference = corrected.shape, corrected.reference
     # The series may have been moved to another pixel since the bias was estimated.
     origin = bias.read(Box.pixel(*reference)) if reference else np.zeros((len(bias.dates), 1, 1))
@@ -61,8 +61,7 @@ def read_explorer(folder: Path, geometry: Path | None, start: Pixel | None) -> E
     if reference and not any(np.mod(reference, removed.step)):
         present[reference[0] // removed.step, reference[1] // removed.step] = True
     after = replace(removed, values=rate).where(present, 1e3)
-    shift = float(rate_weights(bias.dates) @ origin.ravel())
-    before = replace(after, values=after.values + 1e3 * (removed.values - shift))
+    before = replace(after, values=after.values + 1e3 * _removed(folder, corrected, removed.step))
     limit = float(f"{symmetric_limit([before, after]):.2g}")
 
     (left, top), (right, bottom) = after.position(0, 0), after.position(*shape)
@@ -88,6 +87,14 @@ def read_explorer(folder: Path, geometry: Path | None, start: Pixel | None) -> E
     )
 
 
+def _removed(folder: Path, corrected: Series, step: int) -> Floats:
+    """The velocity removed. Before release 0.4, it did not follow a moved reference pixel."""
+    raster, pixel = open_raster(folder / names.VELOCITY_BIAS, ("velocity",)), corrected.reference
+    return raster.read(Box.whole(raster.shape), step) - (
+        raster.read(Box.pixel(*pixel)) if pixel else 0
+    )
+
+
 def _velocity(folder: Path, corrected: Series, step: int) -> Floats:
     """Of every `step`th pixel. Folders from release 0.1.0 have only the series."""
     if has_velocity(folder):
@@ -109,10 +116,9 @@ def _samples(
     def layer(path: Path, name: str) -> Floats:
         return open_raster(path, (name,), corrected.shape).read(box, step)
 
-    rate = rate_weights(corrected.dates)
     maps = {name: layer(folder / names.QUALITY, name) for name in FLAGS} | {
         "velocity": np.where(after.any(0), 1e3 * _velocity(folder, corrected, step), np.nan),
-        "rate": np.tensordot(rate, removed, 1),
+        "rate": 1e3 * _removed(folder, corrected, step),
         "std": 1e3 * layer(folder / names.VELOCITY_BIAS, "velocityStd"),
     }
     if geometry is not None and "Y_FIRST" not in corrected.attrs:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..estimators.base import SOURCES
 from ..io import names
+from ..io.findings import Findings
 from .evidence import describe_holdout
 
 ZHENG = (
@@ -86,19 +87,19 @@ def describe_source(decay: dict[str, Any]) -> str:
     return text
 
 
-def findings(summary: dict[str, Any]) -> list[str]:
-    found, texts = summary["statistics"], [describe_holdout(summary["held_out"])]
-    if source := describe_source(summary.get("decay") or {}):
+def describe_findings(findings: Findings) -> list[str]:
+    found, texts = findings.statistics, [describe_holdout(findings.held_out)]
+    if source := describe_source(findings.decay or {}):
         texts.append(source)
-    if (share := found["biased_share"]) >= 0.005:
+    if (share := found.biased_share) >= 0.005:
         texts.append(
-            f"At {share:.0%} of the {found['pixels']:,} estimated pixels, the bias is large enough"
+            f"At {share:.0%} of the {found.pixels:,} estimated pixels, the bias is large enough"
             " to stand out from the noise of that one pixel. There it is"
-            f" {found['biased_rms_mm_yr']:.1f} mm/yr RMS, and {found['biased_mean_mm_yr']:+.1f}"
+            f" {found.biased_rms_mm_yr:.1f} mm/yr RMS, and {found.biased_mean_mm_yr:+.1f}"
             " mm/yr on average (negative looks like subsidence). Elsewhere the correction"
             " removes a weaker bias together with that noise."
         )
-    if found["median_std_mm_yr"] is not None:
+    if found.median_std_mm_yr is not None:
         texts.append(
             f"The bias error is velocityStd in {names.VELOCITY_BIAS}. It is the error (1σ) that"
             " bias and noise leave in each corrected pixel, and it leaves out the atmosphere. The"
@@ -106,16 +107,16 @@ def findings(summary: dict[str, Any]) -> list[str]:
             " corrected velocity file is another thing: MintPy's error of the fit, which cannot"
             " see a steady bias."
         )
-    if processing := summary.get("processing"):
+    if processing := findings.processing:
         texts.append(
             f"{processing['words']} If that is wrong, say so with --filtered and --coherence-kind."
         )
     return texts
 
 
-def methods_paragraph(summary: dict[str, Any], compared: bool) -> tuple[str, list[str]]:
+def methods_paragraph(findings: Findings, compared: bool) -> tuple[str, list[str]]:
     """Text for a paper, and the papers to cite."""
-    options, network, versions = summary["options"], summary["network"], summary["versions"]
+    options, network, versions = findings.options, findings.network, findings.versions
     how, papers = DESCRIPTIONS.get(options["method"], (f"by the method {options['method']}", []))
     release = f"mintpy_phasebias, version {versions['mintpy_phasebias']}"
     text = (
@@ -128,7 +129,7 @@ def methods_paragraph(summary: dict[str, Any], compared: bool) -> tuple[str, lis
     )
     if options["method"] == "joint" and options.get("decay"):
         text += " We supplied the decay, in place of the one that the method would have fitted."
-    elif (summary.get("decay") or {}).get("source") == "contrast":
+    elif (findings.decay or {}).get("source") == "contrast":
         text += (
             " For lack of long pairs, the decay was measured from the contrast between"
             " neighbouring fields, on the assumption that real motion does not follow the bias."

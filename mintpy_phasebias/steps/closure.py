@@ -14,7 +14,7 @@ from ..core.arrays import Ints, flat, wrap, zero_filled
 from ..core.boxes import Box
 from ..core.sampling import SURVEY_PIXELS
 from ..errors import InputError
-from ..io import hdf5, names, provenance
+from ..io import currency, hdf5, names
 from ..io.staging import Layer, Output, series_output
 from ..project.inputs import Project
 from ..project.products import Product, Values, staged_products
@@ -59,7 +59,7 @@ def _record(project: Project) -> hdf5.Attrs:
 
 def closure_is_current(project: Project) -> bool:
     files = [name for level in closure_levels(project) for name in _files(level)]
-    return is_current(project.folder, files, _record(project), project.options)
+    return is_current(project, files, _record(project))
 
 
 class Closure(Product):
@@ -133,9 +133,9 @@ def unwrap_closures(scene: Scene) -> Scene:
     pairs = np.unique(np.concatenate([long_loops(network, project.nl), *levels]))
     folder, shape, pixel = project.folder, project.stack.shape, project.reference
     record = step_record(project, "unwrap", {"unwrap": options.unwrap}, pairs, pixel)
-    if not is_current(folder, [UNWRAPPED], record, options):
+    if not is_current(project, [UNWRAPPED], record):
         wrapped = _WrappedClosure(project, pairs, record)
-        if provenance.read_record(folder / WRAPPED) != record or options.force:
+        if currency.why_outdated(folder / WRAPPED, record) or options.force:
             with staged_products(project, scene.source, "wrapped closure", [wrapped]) as staging:
                 staging.publish()
         task = UnwrapLayer(folder / WRAPPED, UNWRAPPED, shape, options.unwrap, reference=pixel)
@@ -153,9 +153,10 @@ def _warn_of_contradiction(scene: Scene) -> None:
         for each in (replace(source, closures=None), source)
     )
     if (share := contradicted_share(from_stack, from_space)) > NOTABLE_SHARE:
-        project.messages.warn(
+        project.messages.object_to_result(
+            "The cycles from --unwrap contradict the stack's, so the correction may do harm.",
             f"At {share:.0%} of the pixels, the cycles from --unwrap {project.options.unwrap}"
             " contradict the stack's in most long loops. Unwrapping in space goes wrong where"
             " closure jumps by over pi at a field's edge, and the correction then does harm."
-            " Unless the long pairs are badly unwrapped, leave out --unwrap."
+            " Unless the long pairs are badly unwrapped, leave out --unwrap.",
         )

@@ -14,13 +14,15 @@ from ..core.dates import period_attributes
 from ..core.line_fit import fit_line
 from ..engine.driver import plan_blocks
 from ..errors import InputError
-from ..io import hdf5, names, provenance
+from ..io import currency, names, provenance
+from ..io.contents import digest_of
+from ..io.final import remove_ours
 from ..io.shell import shell
 from ..io.staging import Layer, Output, series_output
 from ..options.declarations import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
 from ..project.products import Values, staged_blocks
-from ..project.records import inversion_digest, is_current
+from ..project.records import inversion_digest, is_current, with_series
 from ..rasters.maps import Series, has_data, open_series
 
 # MintPy's names for the fields of a `Line`, and their units.
@@ -35,20 +37,20 @@ LINE_LAYERS = {
 
 @dataclass(frozen=True, eq=False)
 class Subtraction:
-    """`origin` is the bias at the series' reference pixel. `line` adds the velocity."""
+    """`origin` is the bias at the series' reference pixel. `wanted` names the files to fill."""
 
     series: Series
     bias: Series
     origin: Floats
-    line: bool
+    wanted: list[str]
 
     def __call__(self, box: Box) -> Values:
         series, bias = self.series.read(box), self.bias.read(box)
         bias -= self.origin
         bias = self.series.aligned(bias, self.bias.dates) * has_data(series) / self.series.metres
         series = series - bias
-        values = {(names.CORRECTED, "timeseries"): series}
-        if self.line:
+        values = {(names.CORRECTED, "timeseries"): series} if names.CORRECTED in self.wanted else {}
+        if names.CORRECTED_VELOCITY in self.wanted:
             for name, layer in zip(LINE_LAYERS, fit_line(self.series.dates, series), strict=True):
                 values[names.CORRECTED_VELOCITY, name] = layer * self.series.metres
         return values
@@ -73,6 +75,9 @@ def estimated_options(project: Project) -> dict[str, Any]:
         raise InputError(
             f"{path} belongs to other pairs or another inversion than the series. {command}"
         )
+    made_from = currency.recorded_sources(record).get("stack")
+    if made_from and made_from[2] != digest_of(project.stack.path):
+        raise InputError(f"{project.stack.path} has changed since {path} was made. {command}")
     options: dict[str, Any] = json.loads(record[provenance.OPTIONS])
     if project.options.nl and project.nl != options["nl"]:
         raise InputError(f"{path} was estimated with nl = {options['nl']}. {command}")
@@ -94,13 +99,14 @@ def correct(project: Project, series: Series, *, line: bool = True) -> None:
             f"{_estimate_first(project)}"
         )
     record = provenance.record("correct", options, bias.attrs[provenance.FINGERPRINT], series.dates)
-    record[provenance.SERIES] = hdf5.stamp(series.path)
-    newer = (project.folder / names.CORRECTED).exists() and (
-        bias.path.stat().st_mtime_ns > (project.folder / names.CORRECTED).stat().st_mtime_ns
+    record = with_series(
+        currency.with_sources(record, currency.recorded_sources(bias.attrs)), project, series
     )
-    wanted = names.CORRECTIONS if line else [names.CORRECTED]
-    if not newer and is_current(project.folder, wanted, record, project.options):
+    wanted = list(names.CORRECTIONS if line else [names.CORRECTED])
+    if is_current(project, wanted, record):
         return
+    if not (project.options.force or currency.why_outdated(project.folder / wanted[0], record)):
+        wanted.remove(names.CORRECTED)
     pixel = series.reference
     origin = (
         bias.read(Box.pixel(*pixel)) if pixel else np.zeros((len(bias.dates), 1, 1), np.float32)
@@ -116,8 +122,8 @@ def correct(project: Project, series: Series, *, line: bool = True) -> None:
     ]
     plan = plan_blocks(project.options, series.shape, 4 * 8 * len(bias.dates), (64, 64))
     outputs = [output for output in outputs if output.name in wanted]
-    task = Subtraction(series, bias, origin, line)
+    task = Subtraction(series, bias, origin, wanted)
     with staged_blocks("correct", project.folder, outputs, task, plan, project.options) as staging:
         staging.publish()
-    if not line and provenance.read_record(project.folder / names.CORRECTED_VELOCITY):
-        (project.folder / names.CORRECTED_VELOCITY).unlink()
+    if not line:
+        remove_ours(project.folder / names.CORRECTED_VELOCITY)

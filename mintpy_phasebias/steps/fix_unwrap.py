@@ -19,6 +19,7 @@ from ..core.mintpy_inversion import Recipe
 from ..core.sampling import SURVEY_PIXELS
 from ..errors import InputError
 from ..io import hdf5, provenance
+from ..io.contents import digest_of
 from ..io.folder import locked
 from ..io.names import REPAIRED_SUFFIX, WATER_MASK
 from ..io.provenance import CHANGES
@@ -30,6 +31,7 @@ from ..project.inputs import open_project
 from ..project.products import SUMS, Product, Values, block_sums, inner, staged_products
 from ..project.scene import Scene, survey
 from ..project.source import Window
+from ..rasters.maps import map_files
 
 log = logging.getLogger(__name__)
 CHECKSUM_VALUES = 2**24
@@ -115,7 +117,7 @@ def fix_unwrapping(
             _content(stack, dataset),
             modified,
             project.require_reference(),
-            hdf5.stamp(project.water_mask),
+            [digest_of(file) for file in map_files("water", project.water_mask).values()],
             *sorted(project.excluded.items),
         )
         if (
@@ -129,7 +131,7 @@ def fix_unwrapping(
 
 
 def _content(stack: Stack, dataset: str) -> str:
-    """The values stand in for the file's stamp, which this step changes."""
+    """The values stand in for the file's digest, which this step changes."""
     checksum = 0
     for box in split(stack.shape, max(CHECKSUM_VALUES // len(stack.rows), 256), stack.chunk):
         checksum = zlib.crc32(stack.read(dataset, box).tobytes(), checksum)

@@ -15,13 +15,13 @@ from ..core.boxes import Box
 from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, provenance
+from ..io.currency import is_current
 from ..io.folder import locked
 from ..io.pair_list import read_pair_list
 from ..io.stack import LOOKS_PER_INDEPENDENT, MAX_PAIRS
 from ..io.staging import Layer, Output
 from ..options.declarations import Options
 from ..project.products import Values, staged_blocks
-from ..project.records import is_current
 from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.pairs import multilooked_pairs
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
@@ -83,7 +83,7 @@ def write_pairs(grid: SlcGrid, pairs: Sequence[Pair], path: Path, options: Optio
         require_unwrapper(unwrapper, grid.shape)
     record = provenance.record(STEP, {"looks": grid.looks, "unwrap": unwrapper}, grid.digest, pairs)
     with locked(path.parent):
-        if is_current(path.parent, [path.name], record, options):
+        if is_current(path.parent, [path.name], record, options.force):
             return
         by_date = dict(zip(grid.dates, grid.date_baselines, strict=True))
         wrapped = Output(

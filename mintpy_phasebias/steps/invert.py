@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.banded_solver import Inversion
 from ..core.boxes import Box
-from ..io import hdf5, provenance
+from ..io import currency, hdf5
 from ..io.folder import set_aside
 from ..io.staging import series_output
 from ..project.inputs import Project
@@ -51,15 +51,15 @@ def ensure_series(project: Project) -> Series:
         return project.series
     name, options = project.series_name, project.options
     record = step_record(project, "invert", {"bw": options.bw})
-    if not is_current(project.folder, [name], record, options):
+    if not is_current(project, [name], record):
         project.messages.note(
             f"Inverting {project.kept.sum()} pairs with weight '{project.recipe.weight}' into"
             f" {project.folder / name}."
         )
-        if (project.folder / name).exists() and not provenance.is_sealed(project.folder / name):
+        if (project.folder / name).exists() and not currency.is_sealed(project.folder / name):
             set_aside(project.folder / name, project.folder, "was edited, or is another program's")
         product = Invert(project, name, record)
         with staged_products(project, project.source, "invert", [product]) as staging:
             staging.publish()
-        provenance.seal(project.folder / name)
+        currency.seal(project.folder / name)
     return open_series(project.folder / name, project.stack.shape)

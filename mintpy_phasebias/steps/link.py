@@ -18,11 +18,11 @@ from ..core.boxes import Box, is_inside, scattered_patches
 from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, provenance
+from ..io.currency import is_current
 from ..io.folder import locked
 from ..io.staging import Layer, Output, series_output
 from ..options.declarations import Options
 from ..project.products import Values, staged_blocks
-from ..project.records import is_current
 from ..project.slc_grid import SlcGrid, require_new_file
 from ..slc.linking import METHODS, link
 from ..slc.pairs import coherence_matrices
@@ -131,7 +131,7 @@ def link_phases(
             " within a quarter of it from the reference pixel's."
         )
     with locked(path.parent):
-        if not is_current(path.parent, [output.name for output in outputs], record, options):
+        if not is_current(path.parent, [output.name for output in outputs], record, options.force):
             pixel_bytes = (
                 grid.pixel_bytes
                 + (grid.num_looks + 40) * size

@@ -24,7 +24,7 @@ def _record(project: Project) -> hdf5.Attrs:
 
 
 def mask_is_current(project: Project) -> bool:
-    return is_current(project.folder, [names.MASK, names.TAU], _record(project), project.options)
+    return is_current(project, [names.MASK, names.TAU], _record(project))
 
 
 class Mask(Product):

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,7 +19,8 @@ from ..core.dates import days_since_first
 from ..errors import InputError
 from ..estimators.published import MEASURED
 from ..io import names, provenance
-from ..io.final import read_final
+from ..io.final import final_bias
+from ..io.findings import Findings
 from ..io.folder import locked, write_text
 from ..io.names import velocity_file
 from ..options.declarations import Options
@@ -42,7 +42,7 @@ from ..reporting.page import Page
 from ..reporting.pictures import read_png
 from ..reporting.prose import describe_nl
 from ..reporting.tables import AGREEMENT, Table, station_table, tables
-from .results import Results
+from .results import holds, load
 from .verdict import keep_verdict
 
 # Fewer biased pixels than this are strays, and their decay says nothing of the scene.
@@ -79,48 +79,48 @@ class _Report:
     def __init__(self, folder: Path, options: Options) -> None:
         self.folder, self.options = folder, options
         self.page = Page(f"Phase bias in {folder.name}")
-        self.results = results = Results(folder)
-        self.summary, self.stack, self.final = results.summary, results.stack, read_final(folder)
-        if not (self.stack or self.results.has(names.COMPARISON) or self.results.has(names.MASK)):
+        self.result = result = load(folder)
+        self.stack, self.final = result.stack, result.final
+        if not (self.stack or holds(folder, names.COMPARISON) or holds(folder, names.MASK)):
             raise InputError(
                 f"{folder} holds no result of mintpy_phasebias. Run 'phasebias run' first,"
                 " or give the folder that it wrote to."
             )
 
     def build(self) -> str:
-        page, summary = self.page, self.summary
-        if summary:
-            self._opening(summary)
+        page, findings = self.page, self.result.findings
+        if findings:
+            self._opening(findings)
         else:
             page.missing(
                 "There is no estimate of the bias yet, and so no verdict.",
-                self.results.command("run"),
+                self.result.command("run"),
             )
         self._gnss()
         self._bandwidths()
-        if summary:
-            self._estimate(summary)
+        if findings:
+            self._estimate(findings)
         self._mask()
-        if summary:
+        if findings:
             page.heading("Network")
-            nl = describe_nl(summary["options"]["nl"], summary["nl_reason"])
-            page.figure(figures.network_figure(summary["network"]), f"Each mark is a pair. {nl}")
-            self._provenance(summary)
+            nl = describe_nl(findings.options["nl"], findings.nl_reason)
+            page.figure(figures.network_figure(findings.network), f"Each mark is a pair. {nl}")
+            self._provenance(findings)
         return page.html()
 
-    def _opening(self, summary: dict[str, Any]) -> None:
-        page, warnings = self.page, summary["warnings"] + self.final.warnings
-        page.verdict(keep_verdict(self.results), len(warnings))
-        if self.results.corrected:
+    def _opening(self, findings: Findings) -> None:
+        page, warnings = self.page, findings.warnings + self.final.warnings + self.final.unlike
+        page.verdict(keep_verdict(self.result), len(warnings))
+        if self.result.corrected:
             geometry = self.stack and self.stack.with_name("geometryRadar.h5")
             page.explorer(read_explorer(self.folder, geometry, next(iter(self._pixels), None)))
         else:
             page.missing(
                 "The series has not been corrected with this estimate.",
-                self.results.command("correct"),
+                self.result.command("correct"),
             )
         page.heading("Findings")
-        page.items(prose.findings(summary))
+        page.items(prose.describe_findings(findings))
         page.warnings(warnings)
 
     def _map(self, file: str, name: str) -> Map:
@@ -135,8 +135,8 @@ class _Report:
 
     def _mask(self) -> None:
         self.page.heading("Closure and the mask")
-        if not self.results.has(names.TAU, names.MASK):
-            return self.page.missing("There is no mask yet.", self.results.command("mask"))
+        if not holds(self.folder, names.TAU, names.MASK):
+            return self.page.missing("There is no mask yet.", self.result.command("mask"))
         return self.page.figure(
             figures.mask_figure(
                 self._map(names.TAU, "amplitude"),
@@ -149,13 +149,13 @@ class _Report:
         )
 
     def _gnss(self) -> None:
-        page, found = self.page, self.results.gnss
+        page, found = self.page, self.result.gnss
         if found is None:
-            if earlier := self.results.earlier_stations:
+            if earlier := self.result.earlier_stations:
                 page.heading("GNSS")
                 page.missing(
                     "The comparison with GNSS is of an earlier correction.",
-                    self.results.command("compare", "--gnss", earlier),
+                    self.result.command("compare", "--gnss", earlier),
                 )
             return
         page.heading("GNSS")
@@ -168,10 +168,10 @@ class _Report:
             page.table(station_table(found), folded=False)
 
     def _bandwidths(self) -> None:
-        page, result = self.page, self.results.comparison
+        page, result = self.page, self.result.comparison
         page.heading("Velocity by bandwidth")
         if result is None:
-            return page.missing(self.results.why_no_comparison, self.results.command("compare"))
+            return page.missing(self.result.why_no_comparison, self.result.command("compare"))
         if "alone" in result:
             page.paragraph(f"{describe_agreement(result['alone'])} {explain_agreement(result)}")
         found = tables(result)
@@ -193,7 +193,7 @@ class _Report:
     def _rate(self, name: str) -> Map:
         return self._map(names.VELOCITY_BIAS, name).where(self._flags["estimated"], 1e3)
 
-    def _estimate(self, summary: dict[str, Any]) -> None:
+    def _estimate(self, findings: Findings) -> None:
         page, flags, pixels = self.page, self._flags, self._pixels
         velocity, std = self._rate("velocity"), self._rate("velocityStd")
         biased = flags["significant"]
@@ -209,10 +209,9 @@ class _Report:
             " below. 'Not faded' means"
             f" that the longest pairs still have a bias. {MAP_KEY}",
         )
-        if pixels and self.results.corrected:
+        if pixels and self.result.corrected:
             self._series(pixels)
-        # Earlier releases wrote no such flags.
-        if (lost := summary["statistics"].get("lost_cycles", {})).get("pixel"):
+        if (lost := findings.statistics.lost_cycles)["pixel"]:
             layers = "undecidedCycles", "lostCycles"
             state = np.select([self._map(names.QUALITY, n).values > 0 for n in layers], [2, 1])
             page.heading("Pairs that lost cycles")
@@ -226,10 +225,10 @@ class _Report:
                 f" reading is about as likely, and the bias error covers it. {MAP_KEY}",
             )
         page.heading("Decay of the bias")
-        self._decay(summary, velocity.step, biased)
+        self._decay(findings, velocity.step, biased)
 
-    def _decay(self, summary: dict[str, Any], step: int, biased: np.ndarray) -> None:
-        if decay := summary.get("decay"):
+    def _decay(self, findings: Findings, step: int, biased: np.ndarray) -> None:
+        if decay := findings.decay:
             return self.page.figure(
                 figures.decay_figure(decay, MEASURED if same_band(decay["wavelength"]) else ()),
                 f"{prose.describe_source(decay)} The figure shows how the bias falls with the"
@@ -237,7 +236,7 @@ class _Report:
                 " the error bar allows for, and the line is dashed beyond the longest pair."
                 " Symbols are values that were published for other places at C band.",
             )
-        raster, network = open_raster(self.folder / names.WRATIO, ("wratio",)), summary["network"]
+        raster, network = open_raster(self.folder / names.WRATIO, ("wratio",)), findings.network
         ratios = raster.read(Box.whole(raster.shape), 2 * step)[:, biased[::2, ::2]]
         levels = [k for k, values in enumerate(ratios) if np.isfinite(values).any()]
         if len(levels) < 2 or biased.mean() < MIN_DECAY_SHARE:
@@ -285,34 +284,36 @@ class _Report:
 
     def _series(self, pixels: Sequence[Pixel]) -> None:
         corrected, bias = (
-            open_series(self.folder / name) for name in (self.final.series, names.BIAS)
+            open_series(path) for path in (self.folder / self.final.series, final_bias(self.folder))
         )
         after, removed = (1e3 * each.at(pixels, corrected.dates) for each in (corrected, bias))
+        if corrected.reference:  # which may have moved since the estimate
+            removed -= 1e3 * bias.at([corrected.reference], corrected.dates)
         after, before = after - after[:, :1], after + removed - (after + removed)[:, :1]
         self.page.figure(
             figures.series_figure(corrected.dates, pixels, before, after),
             "Displacement towards the satellite at the lettered pixels, from the first date.",
         )
 
-    def _provenance(self, summary: dict[str, Any]) -> None:
+    def _provenance(self, findings: Findings) -> None:
         page = self.page
         page.heading("Options and versions")
-        options = {"stack": summary["stack"], "series": summary["timeseries"]} | {
-            name: value for name, value in summary["options"].items() if value is not None
+        options = {"stack": findings.stack, "series": findings.timeseries} | {
+            name: value for name, value in findings.options.items() if value is not None
         }
-        options |= {f"inversion: {name}": value for name, value in summary["inversion"].items()}
+        options |= {f"inversion: {name}": value for name, value in findings.inversion.items()}
         page.table(
             Table(
                 "Resolved options",
                 ["option", "value"],
                 [[name, str(value)] for name, value in options.items()],
-                " ".join(summary["notes"]),
+                " ".join(findings.notes),
             )
         )
         page.paragraph(
-            ", ".join(f"{name} {version}" for name, version in summary["versions"].items()), "note"
+            ", ".join(f"{name} {version}" for name, version in findings.versions.items()), "note"
         )
         page.heading("Methods, for your paper")
-        text, papers = prose.methods_paragraph(summary, self.results.comparison is not None)
+        text, papers = prose.methods_paragraph(findings, self.result.comparison is not None)
         page.paragraph(text)
         page.items(papers)

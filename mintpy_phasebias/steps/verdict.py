@@ -6,102 +6,115 @@ import logging
 import os
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..diagnostics.verdict import Evidence, Size, decide
+from ..diagnostics.verdict import Evidence, Size, decide, outdated
 from ..errors import InputError
 from ..estimators import METHODS
 from ..io import hdf5, names, provenance
+from ..io.currency import portable
 from ..io.final import read_final
+from ..io.findings import Findings
 from ..io.folder import locked
 from ..io.gnss import station_files
 from ..io.shell import shell
 from ..io.stack import project_folder
 from ..io.text import content_lines
 from ..reporting.lost_cycles import caution_of_lost_cycles
-from ..reporting.prose import findings
+from ..reporting.prose import describe_findings
 from .estimate.summary import NOTABLE
-from .results import Results
+from .results import Result, load
 
 log = logging.getLogger(__name__)
 
 
-def verdict_of(results: Results) -> dict[str, Any]:
-    if (summary := results.summary) is None:
+def verdict_of(result: Result) -> dict[str, Any]:
+    if (findings := result.findings) is None:
         raise InputError(
-            f"{results.folder} holds no estimate of the bias. Run 'phasebias run' first, or give"
+            f"{result.folder} holds no estimate of the bias. Run 'phasebias run' first, or give"
             " the folder that it wrote to."
         )
-    found, prefix = summary["statistics"], f"{summary['options']['method']}: "
-    cautions = [note.removeprefix(prefix) for note in summary["notes"] if note.startswith(prefix)]
-    if unfaded := found["extrapolated_share"] > NOTABLE:
-        cautions.append("The bias has not faded by the longest pairs.")
-    if (lost := found.get("lost_cycles")) and lost["pixel"]:
-        cautions.append(caution_of_lost_cycles(lost))
-    if summary.get("reference_problems"):
-        cautions.append("The reference pixel is doubtful, and its error enters every pixel.")
-    if bad := len(summary.get("bad_pairs", ())):
-        cautions.append(f"{bad} of the pairs may be corrupt.")
-    # Release 0.1.0 measured only the significant part.
-    size = found.get(
-        "size_mm_yr", {"rms": found["biased_rms_mm_yr"] * found["biased_share"] ** 0.5}
-    )
-    evidence = Evidence(
-        size and Size(**size),
-        found.get("counted_share", 1.0),
-        summary["held_out"],
-        results.gnss,
-        (results.comparison or {}).get("alone"),
-        unfaded,
-        found["unreliable_share"] > 2 * NOTABLE,
-        cautions,
-    )
-    commands, last_word = _open_steps(results, summary), ""
-    pairs = results.folder / names.PAIRS_TO_ADD
-    estimated = (results.folder / names.BIAS).stat().st_mtime_ns
-    if pairs.is_file() and pairs.stat().st_size and pairs.stat().st_mtime_ns > estimated:
+    commands, last_word = _open_steps(result, findings), ""
+    if result.changed:
+        cause = f"{portable(result.changed, result.folder)} has been changed since they were made"
+        return asdict(outdated(cause, None if commands is None else result.command("run")))
+    pairs = result.folder / names.PAIRS_TO_ADD
+    if _lists_pairs(pairs, result.folder / names.BIAS):
         if any(content_lines(pairs)):  # or else check found none worth its cost
             last_word = f"Nothing is left to run until you have formed the pairs in {pairs}."
     elif commands is not None:
-        commands["pairs"] = f"{results.command('check')} > {shell(pairs)}"
-    return asdict(decide(evidence, commands or {}, last_word))
+        commands["pairs"] = f"{result.command('check')} > {shell(pairs)}"
+    return asdict(decide(_evidence(result, findings), commands or {}, last_word))
 
 
-def _open_steps(results: Results, summary: dict[str, Any]) -> dict[str, str] | None:
+def _evidence(result: Result, findings: Findings) -> Evidence:
+    found, cautions = findings.statistics, list(findings.cautions)
+    if unfaded := found.extrapolated_share > NOTABLE:
+        cautions.append("The bias has not faded by the longest pairs.")
+    if found.lost_cycles["pixel"]:
+        cautions.append(caution_of_lost_cycles(found.lost_cycles))
+    if findings.reference_problems:
+        cautions.append("The reference pixel is doubtful, and its error enters every pixel.")
+    if findings.bad_pairs:
+        cautions.append(f"{len(findings.bad_pairs)} of the pairs may be corrupt.")
+    return Evidence(
+        size=Size(**found.size_mm_yr) if found.size_mm_yr else None,
+        counted=found.counted_share,
+        held_out=findings.held_out,
+        gnss=result.gnss,
+        networks=(result.comparison or {}).get("alone"),
+        unfaded=unfaded,
+        slipped=found.unreliable_share > 2 * NOTABLE,
+        cautions=cautions,
+        objections=findings.objections,
+        line_error=found.line_error_mm_yr,
+    )
+
+
+def _lists_pairs(pairs: Path, bias: Path) -> bool:
+    """The shell writes that list, so only its time tells whether it is of this estimate."""
+    if not (pairs.is_file() and pairs.stat().st_size):
+        return False
+    return pairs.stat().st_mtime_ns > bias.stat().st_mtime_ns
+
+
+def _open_steps(result: Result, findings: Findings) -> dict[str, str] | None:
     """The commands that would work and have not been run; None if the stack is gone."""
-    stack, dataset = results.stack, summary["inversion"]["dataset"]
+    stack, dataset, possible = result.stack, findings.inversion["dataset"], findings.can_run
     if stack is None or not stack.exists():
         return None
     commands = {}
-    if results.stack_changed:
-        commands["run"] = results.command("run")
-    if not results.corrected:
-        commands["correct"] = results.command("correct")
-    possible = summary.get("can_run", ())
-    if "joint" in possible and summary["options"]["method"] != "joint":
-        commands["joint"] = results.command("run", method="joint")
+    # Before release 0.4, only the stack's size and time were recorded.
+    if findings.stack_stamp not in ("", hdf5.stamp(stack)):
+        commands["run"] = result.command("run")
+    if findings.objections:
+        commands["unwrap"] = result.command("run", unwrap="stack")
+    if not result.corrected:
+        commands["correct"] = result.command("correct")
+    if "joint" in possible and findings.options["method"] != "joint":
+        commands["joint"] = result.command("run", method="joint")
     if "fix-unwrap" in possible and os.access(stack, os.W_OK):
         with hdf5.reading(stack) as file:
             if not any(name.endswith(names.REPAIRED_SUFFIX) for name in file):
-                commands["fix-unwrap"] = results.command("fix-unwrap", "-d", dataset)
+                commands["fix-unwrap"] = result.command("fix-unwrap", "-d", dataset)
     # A comparison replaces the last one, so each command asks for what that had too.
-    stations = _stations(results, stack)
+    stations = _stations(result, stack)
     gnss = ["--gnss", stations] if stations else []
-    rows = results.comparison["classes"][0]["methods"] if results.comparison else ()
+    rows = result.comparison["classes"][0]["methods"] if result.comparison else ()
     if ranked := [row["method"] for row in rows]:
         ranked.insert(0, "--methods")
     else:
-        commands["rank"] = results.command("compare", "--methods", *METHODS, *gnss)
-    if stations and not results.gnss:
-        commands["gnss"] = results.command("compare", *ranked, *gnss)
+        commands["rank"] = result.command("compare", "--methods", *METHODS, *gnss)
+    if stations and not result.gnss:
+        commands["gnss"] = result.command("compare", *ranked, *gnss)
     return commands
 
 
-def _stations(results: Results, stack: Path) -> Path | None:
+def _stations(result: Result, stack: Path) -> Path | None:
     """The folder that was compared with last, or else one that MintPy has filled."""
-    earlier = [Path(results.earlier_stations)] if results.earlier_stations else []
+    earlier = [Path(result.earlier_stations)] if result.earlier_stations else []
     for folder in (*earlier, *sorted(project_folder(stack).glob("GNSS-*"))):
         with suppress(InputError):
             station_files(folder)
@@ -109,12 +122,11 @@ def _stations(results: Results, stack: Path) -> Path | None:
     return None
 
 
-def keep_verdict(results: Results) -> dict[str, Any]:
+def keep_verdict(result: Result) -> dict[str, Any]:
     """The verdict, which phaseBias.json then holds too."""
-    verdict = verdict_of(results)
-    summary = {"verdict": None} | (results.summary or {}) | {"verdict": verdict}  # it comes first
-    if summary != provenance.read_summary(results.folder):
-        provenance.write_json(results.folder / names.SUMMARY, summary)
+    verdict = verdict_of(result)
+    assert result.findings is not None
+    replace(result.findings, verdict=verdict).save(result.folder)
     return verdict
 
 
@@ -130,20 +142,20 @@ def announce(
     Its commands repeat the run's `template`. A comparison of another estimate has no verdict.
     """
     with locked(folder):
-        results = Results(folder.absolute())
-        if results.summary is None:
+        result = load(folder.absolute())
+        if (findings := result.findings) is None:
             return
         if not compared:
-            results.summary["template"] = template and str(template)
-        lines = keep_verdict(results)["lines"]
-    if compared and not results.comparison:
+            findings = replace(findings, template=portable(template, folder) if template else None)
+        lines = keep_verdict(replace(result, findings=findings))["lines"]
+    if compared and not result.comparison:
         return
     log.info("\n%s\n", "\n".join(lines))
-    for warning in () if compared else results.summary["warnings"]:
+    for warning in () if compared else findings.warnings:
         if warning not in shown:
             log.warning("%s", warning)
-    for finding in findings(results.summary):
-        log.debug("%s", finding)
+    for text in describe_findings(findings):
+        log.debug("%s", text)
 
 
 def name_results(folder: Path, original: Path, *, report: bool = False) -> None:

@@ -18,7 +18,8 @@ from mintpy.utils.utils import check_loaded_dataset
 from .. import api
 from ..core.mintpy_inversion import KEY, Recipe
 from ..errors import InputError
-from ..io import hdf5, names, provenance
+from ..io import currency, hdf5, names, provenance
+from ..io.contents import digest_of
 from ..io.folder import locked
 from ..io.stack import STACK_NAMES, find_stack, open_stack
 from ..io.template import read_options
@@ -38,7 +39,13 @@ from ..steps.invert_network.step import invert_for_app
 from ..steps.order.rerun import warn_of_missing_pairs
 from ..steps.run import run_steps
 from ..steps.verdict import announce, name_results
-from .chain import corrected_chain, require_corrected_series, retire_other_chain
+from .chain import (
+    backdate_unfinished,
+    corrected_chain,
+    redone_if_interrupted,
+    require_corrected_series,
+    retire_other_chain,
+)
 from .templates import as_plain_utf8, keeping_our_keys
 
 log = logging.getLogger(__name__)
@@ -77,6 +84,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         if steps:
             self._link_stack()
             provenance.read_record(self.stack)  # MintPy calls a file that it cannot lock absent
+            backdate_unfinished(self.folder)
             retire_other_chain(self.folder, self.enabled)
         for step in steps:
             if step in STEP_LIST:
@@ -173,7 +181,8 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         if self.enabled and STEPS.index(step) > STEPS.index("correct_bias"):
             require_corrected_series(self.folder, self.options.method, step)
         try:
-            super().run([step])
+            with redone_if_interrupted(self.folder):
+                super().run([step])
         except InputError:
             raise
         except (OSError, ValueError, RuntimeError, KeyError) as error:
@@ -203,14 +212,12 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
     def run_reference_date(self, step_name: str) -> None:
         """A new reference date rewrites timeseries.h5, but outdates none of our results."""
         series = self.folder / names.SERIES
-        before = hdf5.stamp(series)
+        before = digest_of(series) if self.enabled else ""
         super().run_reference_date(step_name)
-        for name in (
-            (*names.ESTIMATES, names.CYCLES, *names.ERRORS, *names.CORRECTIONS)
-            if self.enabled
-            else ()
-        ):
-            provenance.restamp(self.folder / name, before, hdf5.stamp(series))
+        if self.enabled:
+            now = currency.sources_of(self.folder, {currency.SERIES: series})
+            for name in (*names.ESTIMATES, names.CYCLES, *names.ERRORS, *names.CORRECTIONS):
+                currency.accept_series(self.folder / name, before, now)
 
     def run_timeseries2velocity(self, step_name: str) -> None:
         series = Path(self.get_timeseries_filename(self.template, self.workDir)[step_name]["input"])
@@ -220,7 +227,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             os.utime(velocity, (0, 0))
         super().run_timeseries2velocity(step_name)
         if self.enabled:
-            adopt_velocity(self.stack, series)
+            adopt_velocity(self.stack, series, self.options)
 
     def run_geocode(self, step_name: str) -> None:
         super().run_geocode(step_name)

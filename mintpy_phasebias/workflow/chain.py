@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io import hdf5, names, provenance
+from ..io import currency, names, provenance
 from ..io.folder import set_aside
 from ..options.declarations import PREFIX
 
 log = logging.getLogger(__name__)
 # The corrected and the uncorrected chain write these under the same names.
 SHARED = ("velocity.h5", "demErr.h5", "timeseriesResidual.h5", "geo/geo_velocity.h5")
+UNFINISHED = ".phasebias.step"
 EXPORTS = ("velocity.kmz", "geo/geo_velocity.kmz", "pic/*velocity.kmz", "*.he5")
 
 
@@ -36,14 +39,40 @@ def corrected_chain(stock: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def require_corrected_series(folder: Path, method: str, step: str) -> None:
-    path, series = folder / names.CORRECTED, folder / names.SERIES
+    path = folder / names.CORRECTED
     record, remedy = provenance.read_record(path), "Run from --start estimate_bias"
     if not record:
         raise InputError(f"{step} needs {path}. {remedy}, or set {PREFIX}method = no.")
     if method not in ("auto", record[provenance.METHOD]):
         raise InputError(f"{path} is from {record[provenance.METHOD]}, not {method}. {remedy}.")
-    if series.exists() and record.get(provenance.SERIES) != hdf5.stamp(series):
-        log.warning("%s has been changed or copied since it was corrected. %s.", series, remedy)
+    currency.recall(folder)
+    if changed := currency.changed_source(record, folder):
+        log.warning("%s has changed since the bias was removed. %s.", changed, remedy)
+
+
+@contextmanager
+def redone_if_interrupted(folder: Path) -> Iterator[None]:
+    """MintPy lays a file out before it fills it, and then takes it for current by its time.
+
+    So the files of a step that did not end are backdated: at once, or by the next run if this
+    one is killed.
+    """
+    marker = folder / UNFINISHED
+    marker.touch()
+    try:
+        yield
+    except BaseException:
+        backdate_unfinished(folder)
+        raise
+    marker.unlink()
+
+
+def backdate_unfinished(folder: Path) -> None:
+    if (marker := folder / UNFINISHED).exists():
+        for path in (*folder.glob("*.h5"), *folder.glob("geo/*.h5")):
+            if path.stat().st_mtime_ns > marker.stat().st_mtime_ns:
+                os.utime(path, (0, 0))
+        marker.unlink()
 
 
 def retire_other_chain(folder: Path, enabled: bool) -> None:

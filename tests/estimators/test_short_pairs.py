@@ -181,7 +181,7 @@ def test_the_error_of_each_date_and_of_an_area_holds_the_truth(farms):
     error = read(farms / CORRECTED) - read(farms / "truth.h5")
     std = read(farms / "timeseriesBiasStd.h5")
     assert not std[0][LAND].any() and np.isnan(std[:, ~LAND]).all()
-    assert 0.85 < np.mean((np.abs(error) <= 2 * std)[1:, LAND]) and rms(std[:, LAND]) < 2 * rms(
+    assert np.mean((np.abs(error) <= 2 * std)[1:, LAND]) > 0.85 and rms(std[:, LAND]) < 2 * rms(
         error[:, LAND]
     )
     errors, last = Errors.of(farms), np.eye(len(error))[-1:] - np.eye(len(error))[:1]

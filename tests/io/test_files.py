@@ -73,7 +73,7 @@ def test_mintpys_tools_open_every_output(project):
         and "conn3" not in str(path)
         and "kept" not in path.name
     ]
-    assert len(files) == 17
+    assert len(files) == 19
     for path in files:
         assert "dataset" in mintpy(project, "info", path).lower()
         extra = (
@@ -113,9 +113,17 @@ def test_reruns_skip_what_is_current(project):
     assert run("--eps", 0.5) == mask
     assert run("--method", "svd", "--eps", 0.5) == everything - mask
     run()
-    os.utime(project / "timeseries.h5")
+    with (
+        h5py.File(project / "timeseries.h5", "r+") as series,
+        h5py.File(project / STACK, "r+") as stack,
+    ):
+        series.attrs["mintpy.deramp"] = stack.attrs["mintpy.deramp"] = "linear"
+    assert run() == set()
+    with h5py.File(project / "timeseries.h5", "r+") as series:
+        series["timeseries"][-1, -1, -1] += 1e-6
     assert run() == everything - mask
-    os.utime(project / STACK)
+    with h5py.File(project / STACK, "r+") as stack:
+        stack["coherence"][-1, -1, 0] /= 2
     assert run() == everything
     (project / CORRECTED).write_bytes(b"cut short")
     assert run() == {CORRECTED, "velocityBiasCorrected.h5"}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import (
+    CORRECTED,
     SMALL,
     band,
     network,
@@ -106,9 +107,10 @@ def test_names_the_commands_that_make_what_is_missing(project):
 def test_verdict_without_bias(tmp_path):
     phasebias("run", simulate(tmp_path, replace(SMALL, strength=0)))
     low, high = verdict(tmp_path)["range_mm_yr"]
-    # The error bar also covers a slow bias that the loops cannot exclude, so it exceeds the
-    # noise that is left. The range reaches two bars beyond the noise that was removed.
-    assert high < verdict(tmp_path)["bias_mm_yr"] + 2 * 1.5 * rms(velocity_error(tmp_path))
+    # Without a bias, MintPy's error is all noise. The correction can remove no more than that.
+    before, after = (velocity_error(tmp_path, name) for name in ("timeseries.h5", CORRECTED))
+    assert verdict(tmp_path)["bias_mm_yr"] == pytest.approx(rms(before - after), rel=0.05)
+    assert rms(before - after) < rms(before) and high < rms(before - after) + 2 * 1.5 * rms(after)
     assert low < 0.3 and f"{low:.1f} to {high:.1f}" in report(tmp_path).read_text()
 
 

@@ -30,6 +30,7 @@ import mintpy_phasebias
 from mintpy_phasebias.io.simulated import write_hdf5
 
 pytestmark = pytest.mark.filterwarnings("ignore")
+REMOVED = "velocityBias.h5"
 VELOCITY, METHOD = "velocityBiasCorrected.h5", ("--method", "zheng")
 BASE = """mintpy.reference.yx = 4,4
 mintpy.network.connNumMax = 3
@@ -128,6 +129,37 @@ def test_every_correction_and_the_time_function_as_in_the_app(routes):
     assert "lack" not in printed and "Unlike" not in printed
 
 
+def assert_adds_up(before, folder):
+    with (
+        h5py.File(before) as a,
+        h5py.File(folder / VELOCITY) as b,
+        h5py.File(folder / REMOVED) as c,
+    ):
+        terms = {name for name in a if not re.search("Std|Phase|intercept|residue", name)}
+        assert set(c) == terms | {f"{name}Std" for name in terms} and len(terms) > 1
+        for name in terms:
+            np.testing.assert_allclose(a[name][:] - b[name], c[name], atol=2e-5, err_msg=name)
+
+
+@pytest.mark.parametrize("route", [0, 1], ids=["after run", "after the app"])
+def test_each_term_removed_is_that_of_mintpy_alone_less_the_corrected_one(routes, route):
+    assert_adds_up(routes[0] / "velocity.h5", routes[route])
+    page = mintpy_phasebias.report(routes[route]).read_text(encoding="utf-8")
+    data = json.loads(re.search(r'id="explorer-data"[^>]*>(.+?)</script>', page)[1])
+    before, some = unpacked(data, "velocity") + unpacked(data, "rate"), LAND
+    theirs = 1e3 * read(routes[0] / "velocity.h5", "velocity")
+    np.testing.assert_allclose(np.nan_to_num(before)[some], theirs[some], atol=0.03)
+
+
+def test_a_moved_project_is_current_until_a_later_steps_input_changes(followed):
+    assert "redone" not in (printed := phasebias("run", followed, *METHOD))
+    assert "later steps: up to date" in printed
+    with h5py.File(followed / "inputs/ERA5.h5", "r+") as file:
+        file["timeseries"][3, 5, 5] += 0.01
+    found = mintpy_phasebias.verdict(followed)
+    assert "inputs/ERA5.h5 has been changed" in found["lines"][0] and found["use"] == "undecided"
+
+
 def test_mintpys_files_stay_as_they_were(routes):
     stock, _, before, _ = routes
     after = checksums(stock)
@@ -146,6 +178,7 @@ def test_height_correlation_with_a_threshold_and_a_given_reference_date(tmp_path
     out = tmp_path / "else where"
     phasebias("run", stock, *METHOD, "-o", out)
     assert_same_fit(out / VELOCITY, app / "velocity.h5")
+    assert_adds_up(stock / "velocity.h5", out)
     assert (out / "biasCorrected" / GEOMETRY).samefile(stock / GEOMETRY)
 
     # MintPy alone would keep the velocity of the longer chain.

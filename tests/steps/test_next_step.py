@@ -41,7 +41,9 @@ def test_every_route_gives_the_same_lines(done):
     assert "\n".join(found["lines"]) in printed and all(line in page for line in found["lines"])
     assert (found["use"], found["confirmed"], found["next_command"]) == ("corrected", True, None)
     low, high = found["range_mm_yr"]
-    assert low < rms(velocity_error(done, "timeseries.h5")) < high < 2 * low
+    assert low < rms(velocity_error(done, "timeseries.h5")) < high
+    # The range is four error bars wide, and test_joint.py holds a bar to 2.5 times the true error.
+    assert high - low < 4 * 2.5 * rms(velocity_error(done))
     assert "self-check hid" not in printed
     assert "self-check hid" in phasebias("run", done, "--verbose").partition(found["lines"][-1])[2]
 
@@ -63,7 +65,7 @@ def test_the_next_command_repeats_the_template(project):
     template.write_text("mintpy.phaseBias.method = zheng\n")
     assert f"-t '{template}'" in phasebias("estimate", project, "-t", template)
     assert all(f"-t '{template}'" in command for command in follow_the_verdict(project))
-    assert json.loads((project / "phaseBias.json").read_text())["template"] == str(template)
+    assert json.loads((project / "phaseBias.json").read_text())["template"] == template.name
 
 
 def test_the_next_command_keeps_the_flags_that_beat_the_template(project):

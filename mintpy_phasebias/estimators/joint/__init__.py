@@ -34,7 +34,7 @@ CONFLICT = "The decay that was given does not fit the loops of this stack. Run w
 class Joint(Estimator):
     sample_pixels = 6000
     options = ("decay", "contrast")
-    reads_coherence = covers_dropped_pairs = True
+    reads_coherence = covers_dropped_pairs = knows_its_error = True
     with_long_pairs = "uses every loop, and measures the decay of the bias"
     without_long_pairs = "uses every loop, and measures the decay between fields if it can"
 

@@ -15,7 +15,6 @@ from ...diagnostics.gnss import judge, on_dates, strays, without_spikes
 from ...io import names, provenance
 from ...io.gnss import Station, read_stations
 from ...io.names import COHERENCE_MASK
-from ...io.stack import project_folder
 from ...project.inputs import Project
 from ...project.land import Land
 from ...rasters.maps import has_data, open_raster
@@ -35,7 +34,7 @@ def compare_gnss(project: Project, folder: Path) -> dict[str, Any]:
     stations, skipped = read_stations(folder)
     _ensure_correction(project)
     earlier = len(project.messages.warnings)
-    final = FinalSeries(project.folder, project_folder(project.stack.path))
+    final = FinalSeries(project.folder)
     rows = _measure(project, final, stations, skipped)
 
     def misfit(state: str) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,26 @@ from ...core.dates import period_attributes
 from ...diagnostics import class_statistics as statistics
 from ...errors import InputError
 from ...estimators import method_class
-from ...io import hdf5, names, provenance
+from ...io import currency, hdf5, names, provenance
+from ...io.findings import read_findings
 from ...io.folder import locked, set_aside
 from ...io.names import AFTER, ALONE, KINDS, velocity_file
 from ...io.stack import find_stack, project_folder
 from ...io.staging import Layer, Output, Staging
 from ...io.text import read_class_names
-from ...options.declarations import Options
+from ...options.declarations import DECLARATIONS, Options
 from ...project.fitting import FittedMethod, fit_method, set_up
 from ...project.inputs import Project, open_project
 from ...project.products import block_sums, staged_products
-from ...project.records import estimate_record, is_current, new_attributes, resolved_options
+from ...project.records import (
+    estimate_record,
+    is_current,
+    new_attributes,
+    resolved_options,
+    with_series,
+)
 from ...project.scene import Scene, survey
-from ...rasters.maps import Series, map_stamp, open_map
+from ...rasters.maps import Series, map_files, open_map
 from ..closure import unwrap_closures
 from ..invert import ensure_series
 from ..run import with_loops
@@ -59,16 +66,11 @@ def compare_bandwidths(
 
 
 def _as_estimated(options: Options, folder: Path) -> Options:
-    """Options left at auto follow the estimate that the folder already has."""
-    estimated = (provenance.read_summary(folder) or {}).get("options", {})
-    return replace(
-        options,
-        **{
-            option.name: estimated[option.name]
-            for option in fields(options)
-            if option.name in estimated and getattr(options, option.name) == option.default
-        },
-    )
+    """Options that were not given follow the estimate that the folder already has."""
+    findings = read_findings(folder)
+    estimated = findings.located_options(folder) if findings else {}
+    remembered = estimated.keys() & DECLARATIONS.keys() - options.given
+    return replace(options, **{name: estimated[name] for name in remembered})
 
 
 class _Compare:
@@ -102,11 +104,9 @@ class _Compare:
         methods = [
             name for name in dict.fromkeys(options.methods or ()) if name not in self.skipped
         ]
-        files = [
-            map_stamp(options.reference),
-            map_stamp(options.land_cover),
-            hdf5.stamp(options.class_names),
-        ]
+        files = map_files("reference", options.reference) | map_files("cover", options.land_cover)
+        files |= {"classes": Path(options.class_names)} if options.class_names else {}
+        sources = currency.sources_of(project.folder, files)
         series = ensure_series(project)
         if series.dates != project.network.dates or series.reference not in (
             None,
@@ -119,20 +119,20 @@ class _Compare:
         record = estimate_record(
             project,
             "compare",
-            hdf5.stamp(series.path),
             list(self.networks),
-            files,
+            currency.digest_of_sources(sources),
             options.figure_format,
             [resolved_options(project, name) for name in methods],
             self.skipped,
             self.alone.corrected,
         )
+        record = with_series(currency.with_sources(record, sources), project, series)
         outputs = [velocity_file(kind, label) for label in self.networks for kind in KINDS]
         outputs += [velocity_file(AFTER, name) for name in methods]
         outputs += [velocity_file(ALONE, label) for label in self.alone.corrected]
         if not (
             (project.folder / names.COMPARISON_TABLE).exists()
-            and is_current(project.folder, [*outputs, names.COMPARISON], record, options)
+            and is_current(project, [*outputs, names.COMPARISON], record)
         ):
             scene = unwrap_closures(survey(project))
             product = self._product(scene, series, methods)

@@ -16,7 +16,7 @@ from ...io.staging import Layer, Output, series_output
 from ...project.fitting import FittedMethod
 from ...project.inputs import Project
 from ...project.products import Product, Values
-from ...project.records import estimate_record, inversion_digest, new_attributes
+from ...project.records import estimate_record, inversion_digest, new_attributes, with_series
 from ...project.scene import Scene
 from ...project.source import Window
 from ...rasters.errors import error_output, error_values
@@ -28,10 +28,7 @@ MIN_RATE = 0.001
 
 def bias_record(project: Project, series: Series) -> hdf5.Attrs:
     record = estimate_record(project, "estimate", series.dates, hdf5.reference_pixel(series.attrs))
-    return record | {
-        provenance.SERIES: hdf5.stamp(series.path),
-        provenance.INVERSION: inversion_digest(project),
-    }
+    return with_series(record, project, series) | {provenance.INVERSION: inversion_digest(project)}
 
 
 def _outputs(project: Project, series: Series, record: hdf5.Attrs) -> list[Output]:

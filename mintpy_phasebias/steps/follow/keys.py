@@ -42,6 +42,8 @@ SUFFIXES = {
     "ramp": {RAMP: "linear"},
     "demErr": {DEM_ERROR: "yes"},
 }
+# These steps are fitted to the series, and so take up part of its bias.
+FITTED_SUFFIXES = {"tropHgt", "ramp", "demErr"}
 # The attributes that each of those steps adds.
 RECORDED = {
     "tropHgt": ["mintpy.troposphericDelay.polyOrder"],

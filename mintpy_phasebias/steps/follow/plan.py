@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ...io import hdf5, names, provenance
+from ...core.mintpy_inversion import KEY
+from ...io import currency, hdf5, names, provenance
 from ...io.names import COHERENCE_MASK, TEMPORAL_COHERENCE
 from ...io.stack import project_folder
 from ...io.template import chosen_keys, template_keys
 from ...options import parsers
 from . import keys as k
 
+ROLE = "later: "
 # Keys whose value, or one of whose comma-separated values, may name a file or folder.
 FILE_KEYS = (
     k.RAMP + ".maskFile",
@@ -93,10 +95,16 @@ class LaterStepsPlan:
             delays["correct_troposphere"] = self.stack.with_name(f"{models[method]}.h5")
         return delays.get(step)
 
-    def digest(self, folder: Path) -> str:
-        """Changes with whatever decides the final velocity of the output folder."""
-        files = [folder / names.CORRECTED, self.project / names.VELOCITY, *self.maps]
+    def sources(self, folder: Path) -> currency.Sources:
+        """The files that decide the final velocity of the output folder, beside the keys."""
+        files = [folder / names.CORRECTED, *self.maps]
         files += [*self.geometry, *self.named_files.values()]
         files += [path for step in k.CORRECTIONS if (path := self.delay(step))]
-        stamps = [hdf5.stamp(path) for path in files if path.exists()]
-        return provenance.digest(self.keys, stamps)
+        found = {f"{ROLE}{path.name}": path for path in files if path.exists()}
+        return currency.sources_of(folder, found)
+
+    def digest(self, sources: currency.Sources) -> str:
+        """Of the keys for these steps, and of those `sources` that are theirs."""
+        keys = {key: value for key, value in self.keys.items() if key.startswith((*k.LATER, KEY))}
+        own = {role: source for role, source in sources.items() if role.startswith(ROLE)}
+        return provenance.digest(keys, currency.digest_of_sources(own))

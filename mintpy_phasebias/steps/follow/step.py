@@ -6,18 +6,26 @@ import logging
 import os
 import shutil
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from ...core.mintpy_inversion import KEY, Recipe
-from ...io import hdf5, names
+from ...io import currency, hdf5, names
+from ...io.contents import digest_of
 from ...io.final import FinalVelocity, read_final, write_final
 from ...io.folder import set_aside, writing
 from ...io.shell import shell
+from ...options.declarations import Options
 from ...project.inputs import Project
-from ...rasters.maps import open_series
+from ...rasters.maps import Series, open_series
 from . import keys as k
 from .plan import LaterStepsPlan
+from .removed import removed_is_current, removed_key, write_removed
 from .stock import LaterSteps, StepFailed
+from .time_function import recorded_fit
 
 log = logging.getLogger(__name__)
 # Lists the files that we wrote, with their checksums. They are ours to delete while those hold.
@@ -27,14 +35,16 @@ CONTENTS = ".contents"
 def follow(project: Project, plan: LaterStepsPlan) -> bool:
     """Whether there is a final velocity. If not, a warning says why."""
     folder = project.folder.absolute()
-    final, inputs = read_final(folder), plan.digest(folder)
+    final, sources = read_final(folder), plan.sources(folder)
+    inputs, corrected = plan.digest(sources), open_series(folder / names.CORRECTED)
     whole = final.complete and all(path.exists() for path in _contents(folder / names.FOLLOWED))
+    whole &= removed_is_current(folder, removed_key(folder, corrected, inputs))
     if final.inputs == inputs and whole and not project.options.force:
         log.info("MintPy's later steps: up to date; --force would redo them.")
     else:
         log.info("Repeating MintPy's later steps as in %s.", plan.source)
         try:
-            final = _repeat(project, plan, inputs)
+            final = _repeat(project, plan, corrected, sources)
         except StepFailed as reason:
             _retire(folder)
             (folder / names.CORRECTED_VELOCITY).unlink(missing_ok=True)
@@ -43,44 +53,108 @@ def follow(project: Project, plan: LaterStepsPlan) -> bool:
                 f" the project's later corrections and time function: {reason}"
             )
             return False
-    for warning in final.warnings:
+    # The project's own velocity may have changed, which is no reason to repeat anything.
+    velocity = folder / PurePath(final.series).with_name(names.VELOCITY)
+    unlike = [] if final.warnings else _unlike_the_project(plan, velocity)
+    if (unlike := unlike + _other_inversion(project, plan)) != final.unlike:
+        write_final(
+            folder, folder / names.CORRECTED_VELOCITY, replace(final, unlike=unlike), sources
+        )
+    for warning in final.warnings + unlike:
         project.messages.warn(warning)
     return True
 
 
-def _repeat(project: Project, plan: LaterStepsPlan, inputs: str) -> FinalVelocity:
-    folder = project.folder.absolute()
-    # Beside its place, so that the relative links hold in both.
-    work, target = folder / f".{names.FOLLOWED}.partial", folder / names.FOLLOWED
-    shutil.rmtree(work, ignore_errors=True)
-    try:
-        with writing(target):
-            steps = LaterSteps(plan, work, project.options)
-            series = steps.repeat(open_series(folder / names.CORRECTED), project.later_series)
-            velocity = work / names.VELOCITY
-            warnings = steps.warnings or _unlike_the_project(plan, velocity)
-            warnings += _other_inversion(project, plan)
-            done = k.describe(velocity)
-            final = FinalVelocity(f"{target.name}/{series}", done, warnings, inputs, steps.complete)
-            lines = [f"{path.relative_to(work)}\t{_checksum(path)}" for path in _files(work)]
-            (work / CONTENTS).write_text("\n".join(lines), encoding="utf-8")
-            _retire(folder)
-            os.replace(work, target)
-            write_final(folder, target / names.VELOCITY, final)
-    finally:
-        shutil.rmtree(work, ignore_errors=True)
+def _repeat(
+    project: Project, plan: LaterStepsPlan, corrected: Series, sources: currency.Sources
+) -> FinalVelocity:
+    folder, inputs = project.folder.absolute(), plan.digest(sources)
+    target = folder / names.FOLLOWED
+    assert project.series is not None
+    with _scratch(folder, names.FOLLOWED) as work, writing(target):
+        steps, velocity = LaterSteps(plan, work, project.options), work / names.VELOCITY
+        steps.correct(corrected, project.later_series)
+        series = steps.fit(corrected)
+        original = Original(project.series, project.later_series)
+        _write_removed(folder, plan, inputs, original, series, project.options)
+        steps.export(folder / names.VELOCITY_BIAS)
+        name, done = f"{target.name}/{series.path.name}", k.describe(velocity)
+        final = FinalVelocity(name, done, steps.warnings, inputs, steps.complete)
+        lines = [f"{path.relative_to(work)}\t{_checksum(path)}" for path in _files(work)]
+        (work / CONTENTS).write_text("\n".join(lines), encoding="utf-8")
+        _retire(folder)
+        os.replace(work, target)
+        write_final(folder, target / names.VELOCITY, final, sources)
     return final
 
 
-def adopt_velocity(stack: Path, series: Path) -> None:
+def adopt_velocity(stack: Path, series: Path, options: Options) -> None:
     """The app has run the later steps in the project folder, up to the velocity of `series`."""
     folder, plan = series.parent, LaterStepsPlan.of(stack)
     assert plan is not None
-    velocity = folder / names.VELOCITY
-    final = FinalVelocity(series.name, k.describe(velocity), [], plan.digest(folder))
-    if final != read_final(folder):
+    velocity, sources = folder / names.VELOCITY, plan.sources(folder)
+    final = FinalVelocity(series.name, k.describe(velocity), [], plan.digest(sources))
+    after = open_series(series)
+    if not removed_is_current(folder, removed_key(folder, after, final.inputs)):
+        original = Original(open_series(folder / names.SERIES), None)
+        _write_removed(folder, plan, final.inputs, original, after, options)
+    if final != read_final(folder) or digest_of(velocity) != digest_of(
+        folder / names.CORRECTED_VELOCITY
+    ):
         _retire(folder)
-        write_final(folder, velocity, final)
+        write_final(folder, velocity, final, sources)
+
+
+class Original(NamedTuple):
+    """The series that was corrected, and its name if it had `later` corrections already."""
+
+    series: Series
+    later: str | None
+
+
+def _write_removed(
+    folder: Path,
+    plan: LaterStepsPlan,
+    inputs: str,
+    original: Original,
+    after: Series,
+    options: Options,
+) -> None:
+    """If a step was fitted to the series, the original goes through the later steps too."""
+    fit, key = (
+        recorded_fit(after.path.with_name(names.VELOCITY)),
+        removed_key(folder, after, inputs),
+    )
+    fitted = set(k.suffixes(after.path.name)) - set(k.suffixes(original.later or ""))
+    with _scratch(folder, "before") as work:
+        before = None
+        if fitted & k.FITTED_SUFFIXES:
+            log.info("Repeating those steps without the correction, to tell what it removed.")
+            quick = replace(plan, keys=plan.keys | _quicker(plan))
+            before = LaterSteps(quick, work, options, logging.DEBUG).correct(*original)
+            if k.suffixes(before.path.name) != k.suffixes(after.path.name):
+                raise StepFailed("MintPy could not repeat those steps on the original series.")
+        write_removed(folder, key, after, before, fit, options)
+
+
+def _quicker(plan: LaterStepsPlan) -> k.Keys:
+    """A pixel's own geometry only scales its DEM error, and leaves the series as it is."""
+    for path in plan.geometry:
+        with hdf5.reading(path) as file:
+            if "bperp" in file:
+                return {}
+    return {k.DEM_ERROR + ".pixelwiseGeometry": "no"}
+
+
+@contextmanager
+def _scratch(folder: Path, name: str) -> Iterator[Path]:
+    """Beside biasCorrected/, so that relative links hold in both."""
+    work = folder / f".{name}.partial"
+    shutil.rmtree(work, ignore_errors=True)
+    try:
+        yield work
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
 
 
 def _retire(folder: Path) -> None:

@@ -35,32 +35,36 @@ from .plan import FILE_KEYS, LaterStepsPlan
 
 log = logging.getLogger(__name__)
 LOG = "mintpy.log"
+# MintPy's steps hold several copies of the block that they size by its limit on memory.
+MEMORY_SHARE = 0.25
 EXPORTS = {"geocode": "geocode", "google_earth": "save.kmz", "hdfeos5": "save.hdfEos5"}
 
 
-class StepFailed(Exception):
+class StepFailed(RuntimeError):
     """The message says why, as a clause."""
 
 
 class LaterSteps(TimeSeriesAnalysis):
     """A step that cannot be repeated is left out, and gets one of the `warnings`."""
 
-    def __init__(self, plan: LaterStepsPlan, folder: Path, options: Options) -> None:
+    def __init__(
+        self, plan: LaterStepsPlan, folder: Path, options: Options, log_level: int = logging.INFO
+    ) -> None:
         super().__init__(str(folder / "inputs/followed.cfg"), str(folder))
         self._plan, self._folder, self._options = plan, folder, options
         self.warnings: list[str] = []
-        self.complete = True
+        self.complete, self._log_level = True, log_level
 
-    def repeat(self, corrected: Series, made_from: str | None) -> str:
-        """Returns the final series' name. Raises StepFailed if there is no velocity.
+    def correct(self, series: Series, made_from: str | None) -> Series:
+        """The series after all corrections. Raises StepFailed if there is none.
 
-        `made_from` names the series that was corrected, if that had later corrections already.
+        `made_from` names the project's series, if that had later corrections already.
         """
-        self._gather(corrected.path.parent)
-        try:
+        self._gather()
+        with self._inside():
             with self._logged():
                 self.open()
-                self._enter(corrected, made_from)
+                self._enter(series, made_from)
             if self._plan.from_template and (self._folder / TEMPORAL_COHERENCE).exists():
                 self._try("the mask of reliable pixels", self.generate_temporal_coherence_mask)
             for step in k.CORRECTIONS:
@@ -68,17 +72,35 @@ class LaterSteps(TimeSeriesAnalysis):
             self._copy(NOISY_DATES, QUIET_DATE)
             if (self._folder / "timeseriesResidual.h5").exists():
                 self._try("the choice of noisy dates", partial(self.run, ["residual_RMS"]))
-            final = Path(self._chain["velocity"]["input"])
-            self._try("the reference date", partial(self._reference_date, final, corrected))
+        return open_series(self._final)
+
+    def fit(self, like: Series) -> Series:
+        """Write velocity.h5, and return its series. Raises StepFailed if there is none."""
+        with self._inside():
+            self._try("the reference date", partial(self._reference_date, self._final, like))
             with self._logged():
                 self.run(["velocity"])
+        return open_series(self._final)
+
+    def export(self, removed: Path) -> None:
+        shutil.copyfile(removed, self._folder / removed.name)
+        with self._inside():
             for step, key in EXPORTS.items():
                 if self.template[f"mintpy.{key}"]:
                     self._try(f"mintpy.{key}", partial(self.run, [step]))
-            self._tidy(final)
+            self._tidy(self._final)
+
+    @contextmanager
+    def _inside(self) -> Iterator[None]:
+        os.chdir(self._folder)
+        try:
+            yield
         finally:
             os.chdir(self.cwd)
-        return final.name
+
+    @property
+    def _final(self) -> Path:
+        return Path(self._chain["velocity"]["input"])
 
     def run_geocode(self, step_name: str) -> None:
         super().run_geocode(step_name)
@@ -91,13 +113,12 @@ class LaterSteps(TimeSeriesAnalysis):
     def _chain(self) -> dict[str, dict[str, str]]:
         return self.get_timeseries_filename(self.template, self.workDir)
 
-    def _gather(self, results: Path) -> None:
+    def _gather(self) -> None:
         plan, inputs = self._plan, self._folder / "inputs"
         inputs.mkdir(parents=True)
         for name, path in [(STACK_NAMES[0], plan.stack), *((p.name, p) for p in plan.geometry)]:
             (inputs / name).symlink_to(os.path.relpath(path.resolve(), inputs.resolve()))
         self._copy(*(path.name for path in plan.maps))
-        shutil.copyfile(results / names.VELOCITY_BIAS, self._folder / names.VELOCITY_BIAS)
         # A project's first DEM error is fitted before there is a list, and so records no dates.
         dem_error = hdf5.read_attributes(plan.project / "demErr.h5")
         if NOISY_DATES not in dem_error.get(k.DEM_ERROR + ".excludeDate", ""):
@@ -126,7 +147,7 @@ class LaterSteps(TimeSeriesAnalysis):
         # Our workers are not MintPy's: it would queue jobs that nobody watches, and open a
         # dashboard to the network.
         compute = {
-            "maxMemory": options.ram,
+            "maxMemory": options.ram * MEMORY_SHARE,
             "cluster": "none",
             "numWorker": "auto",
             "config": "auto",
@@ -139,7 +160,10 @@ class LaterSteps(TimeSeriesAnalysis):
         if made_from is None:
             # As the inversion left it: some corrections depend on the reference date.
             change_timeseries_ref_date(
-                str(corrected.path), corrected.dates[0], str(first), self._options.ram
+                str(corrected.path),
+                corrected.dates[0],
+                str(first),
+                self._options.ram * MEMORY_SHARE,
             )
             return
         shutil.copyfile(corrected.path, first)
@@ -151,7 +175,7 @@ class LaterSteps(TimeSeriesAnalysis):
                     f" all its corrections ({', '.join(left)}), and none is made."
                 )
             self.template.update(dict.fromkeys(k.ALL_OFF, False))
-            made_from = Path(self._chain["velocity"]["input"]).name
+            made_from = self._final.name
         entry = first.rename(self._folder / made_from)
         for name in {SERIES, *takewhile(made_from.__ne__, outputs)} - {made_from}:
             (self._folder / name).symlink_to(entry.name)
@@ -160,7 +184,7 @@ class LaterSteps(TimeSeriesAnalysis):
         (key, word), files = k.CORRECTIONS[step], self._chain[step]
         if Path(files["output"]).exists():
             return
-        log.info("MintPy's %s ...", step)
+        log.log(self._log_level, "MintPy's %s ...", step)
         if not key:  # which no template can turn off
             with self._logged():
                 self.run([step])
@@ -194,7 +218,9 @@ class LaterSteps(TimeSeriesAnalysis):
         if date.isdigit() or Path(date).is_file():
             reference_date.main([str(final), "-t", self.templateFile])
         elif (date := corrected.attrs.get("REF_DATE", "")) in corrected.dates:
-            change_timeseries_ref_date(str(final), date, max_memory=self._options.ram)
+            change_timeseries_ref_date(
+                str(final), date, max_memory=self._options.ram * MEMORY_SHARE
+            )
 
     def _tidy(self, final: Path) -> None:
         """Leave one series, and no way for a later command to write to the project's stack."""
