@@ -54,14 +54,14 @@ class Joint(Estimator):
         self._solver, self._fields = Solver.of(scene.errors), None
         self.depth = 2 * len(network) + 2 * network.num_dates + 3 * self._solver.drifts + 64
         self.decay, self.origin = scene.decay.curve(scene.possible), Origin("long pairs")
+        filtered = bool(settings.processing and settings.processing.filtered)
         if not long_pairs_settle(network):
-            wide = settings.wide_sample() if settings.wide_sample else sample
-            self._fields = fields = self._learn_fields(scene, wide, settings.contrast and not given)
-            self.margin, self.depth = RADIUS, self.depth + fields.neighbours.depth
+            self._fields = fields = self._learn_fields(scene, sample, settings, filtered)
             self.origin = Origin("publications")
+            if fields.neighbours:
+                self.margin, self.depth = RADIUS, self.depth + fields.neighbours.depth
             if missed := fields.missed:
                 self.decay, self.origin = missed.decay.curve(missed.possible), missed.origin
-        filtered = bool(settings.processing and settings.processing.filtered)
         self._quality = Quality(scene, solve_pixels(self._solver, pixels), self._fields, filtered)
         self.budget = self._quality.budget
         if not same_band(network.wavelength):
@@ -85,12 +85,16 @@ class Joint(Estimator):
             return f"a network of at most {MAX_NETWORK_VALUES:,} pairs x dates"
         return None
 
-    def _learn_fields(self, scene: SceneModel, wide: Observations, with_motion: bool) -> Fields:
+    def _learn_fields(
+        self, scene: SceneModel, sample: Observations, settings: Settings, filtered: bool
+    ) -> Fields:
+        wide = settings.wide_sample() if settings.wide_sample else sample
+        with_motion = settings.contrast and not settings.decay
         pixels = self._pixels(flat(wide.phase), flat(wide.coherence))
         solved = solve_pixels(self._solver, pixels)
         ground = self._plain(pixels.phase - solved.error) if with_motion else None
         with threadpool_limits(1):
-            return Fields(scene, wide, solved, ground)
+            return Fields(scene, wide, solved, ground, filtered)
 
     def _pixels(self, phase: Floats, coherence: Floats) -> Pixels:
         """With the plain series of all pairs, which takes up any consistent phase."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import DAYS_PER_YEAR, Floats, flat
+from ...core.arrays import DAYS_PER_YEAR, Floats, flat, zero_filled
 from ...core.network import Network
 from ...core.observations import Observations
 from ..base import LONG_DAYS
 from .missed import Missed, measure_missed
 from .model import MODES
-from .neighbours import Neighbours
+from .neighbours import Borrowed, Neighbours
 from .passes import Outcome
 from .scene import SceneModel
 from .seasons import season_integrals
@@ -27,22 +27,27 @@ def long_pairs_settle(network: Network) -> bool:
 
 
 class Fields:
-    """Gives each pixel the drift of its like `neighbours`, and then the share of its bias that the
-    contrast says was `missed`."""
+    """Gives each pixel the drift of its like `neighbours`, unless a filter has mixed them already;
+    and then the share of its bias that the contrast says was `missed`."""
 
     def __init__(
-        self, scene: SceneModel, sample: Observations, solved: Outcome, ground: Floats | None
+        self,
+        scene: SceneModel,
+        sample: Observations,
+        solved: Outcome,
+        ground: Floats | None,
+        filtered: bool,
     ) -> None:
         """`ground` (date, pixel) is the sample's, or None if its motion may not be used."""
         self._network = scene.errors.terms.network
         self._integrals = season_integrals(self._network)
         self._to_last_mode = scene.decay.shortest / DAYS_PER_YEAR
         coherence = _mean_coherence(sample, solved)
-        self.neighbours = Neighbours(scene.errors, solved, coherence)
+        self.neighbours = None if filtered else Neighbours(scene.errors, solved, coherence)
         self.missed: Missed | None = None
         chosen = (solved.pairs > 0) & (solved.lacking < MAX_LACKING)
         if ground is not None and sample.place is not None and chosen.any():
-            found = self.neighbours(solved, coherence)
+            found = self._borrowed(sample, solved)
             self.missed = measure_missed(
                 scene,
                 (ground + found.ground)[:, chosen],
@@ -53,16 +58,23 @@ class Fields:
 
     def __call__(self, window: Observations, outcome: Outcome) -> Outcome:
         """Its `error` is changed in place, by a consistent phase."""
-        drift, ground, coherence = self.neighbours(outcome, _mean_coherence(window, outcome))
+        drift, ground, coherence = self._borrowed(window, outcome)
         if self.missed is not None:
             assert window.place is not None
             by_mode = drift.reshape(len(MODES), -1, len(coherence))
             rate = self.missed.rate(by_mode, coherence, flat(window.place))
-            ground -= self._integrals @ rate
+            ground = ground - self._integrals @ rate
             by_mode[-1] += rate * self._to_last_mode  # the rate that all short pairs share
         for pair, ends in enumerate(zip(self._network.first, self._network.second, strict=True)):
             outcome.error[pair] -= ground[ends[1]] - ground[ends[0]]
         return outcome._replace(drift=drift)
+
+    def _borrowed(self, window: Observations, outcome: Outcome) -> Borrowed:
+        coherence = _mean_coherence(window, outcome)
+        if self.neighbours:
+            return self.neighbours(outcome, coherence)
+        nothing = np.zeros((self._network.num_dates, 1), np.float32)
+        return Borrowed(outcome.drift, nothing, zero_filled(coherence).ravel())
 
 
 def _mean_coherence(window: Observations, outcome: Outcome) -> Floats:

@@ -33,11 +33,15 @@ class Patterns(NamedTuple):
     mean: Floats
     std: Floats
 
-    def of(self, drift: Floats, coherence: Floats, place: Ints) -> list[Floats]:
-        """Each (season, pixel), in radians per year, from the `drift` (mode, season, pixel)."""
+    def factors(self, drift: Floats, coherence: Floats, place: Ints) -> Floats:
+        """(5, pixel): what multiplies the first mode of the `drift` (mode, season, pixel)."""
         traits = ratio(_traits(drift, coherence, place) - self.mean, self.std, 0)
+        return np.vstack([np.ones_like(traits[:1]), TRAIT_LIMIT * np.tanh(traits / TRAIT_LIMIT)])
+
+    def of(self, drift: Floats, coherence: Floats, place: Ints) -> list[Floats]:
+        """Each (season, pixel), in radians per year."""
         bias, *of_fields = self.shortest_rate * drift[:3]
-        return [bias, *bias * (TRAIT_LIMIT * np.tanh(traits / TRAIT_LIMIT))[:, None], *of_fields]
+        return [*bias * self.factors(drift, coherence, place)[:, None], *of_fields]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,9 @@ class Missed:
 
     def rate(self, drift: Floats, coherence: Floats, place: Ints) -> Floats:
         """(season, pixel): what all short pairs of a pixel still hold, in radians per year."""
-        return np.tensordot(self.shares, self.patterns.of(drift, coherence, place), 1)
+        shares = self.patterns.shortest_rate * self.shares
+        rate = drift[0] * (shares[:-2] @ self.patterns.factors(drift, coherence, place))
+        return rate + shares[-2] * drift[1] + shares[-1] * drift[2]
 
 
 def measure_missed(

@@ -53,7 +53,7 @@ class Neighbours:
         chosen = count > MIN_NEIGHBOURS
         parts = own[:, chosen], mean[:, chosen], count[chosen], sample.level[chosen.ravel()]
         self.drift_share, self.noise_share = self._shares(*parts)
-        self.depth = 4 * len(self._resolved) + 5 * len(prior) + dates + 64
+        self.depth = 4 * len(self._resolved)
         # (date, drift): what a usual pixel's own noise in the drift adds to the ground in the end.
         usual = np.full((1, 1), np.median(count[chosen]) if chosen.any() else 1)
         change = self._change(np.ones((1, 1, 1)), _in_mean(self.noise_share, usual), usual)

@@ -107,7 +107,7 @@ def _budget(model: ErrorModel, doubt: float, fields: Fields | None, filtered: bo
     # What the noise of each pair, in units of its standard deviation, does to the unknowns.
     gains = model.equations[: len(network)] @ model.covariance(np.s_[: model.terms.drift.stop])
     ground, drift = np.split(gains, [network.num_dates], 1)
-    if fields:
+    if fields and fields.neighbours:
         ground = ground + drift @ fields.neighbours.own_effect.T
     # An error in a pixel's rate changes with the seasons as the drift does.
     seasons = np.s_[: integrals.shape[1]]

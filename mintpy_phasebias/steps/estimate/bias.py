@@ -131,7 +131,7 @@ class BiasEstimate(Product):
                     attrs | {"FILE_TYPE": "biasError"}, series.dates, self._uncertainty.budget
                 ),
             ]
-            self.depth += 4 * project.network.num_dates
+            self.depth += project.network.num_dates
 
     @property
     def reference_is_biased(self) -> bool:
