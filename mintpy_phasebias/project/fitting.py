@@ -21,7 +21,7 @@ from ..estimators.mended import Mended
 from ..io.findings import read_findings
 from .inputs import Project
 from .records import fit_key
-from .scene import Scene
+from .scene import SurveyedScene
 
 # Thirty patches, with the gaps between them.
 SELF_CHECK_PIXELS = 30 * PATCH_SIDE * (PATCH_SIDE + PATCH_GAP)
@@ -39,11 +39,13 @@ class FittedMethod:
     self_check: dict[str, Any] | None = None
 
     @classmethod
-    def of(cls, scene: Scene, estimator: Mended) -> FittedMethod:
+    def of(cls, scene: SurveyedScene, estimator: Mended) -> FittedMethod:
         return cls(estimator, scene.estimate_at(estimator, scene.project.require_reference()))
 
 
-def fit_method(scene: Scene, method: str, sample: Observations | None = None) -> FittedMethod:
+def fit_method(
+    scene: SurveyedScene, method: str, sample: Observations | None = None
+) -> FittedMethod:
     """The fit and self-check of the folder's estimate are taken over if they are the same."""
     project = scene.project
     project.require_reference()
@@ -70,7 +72,11 @@ def usable_method(project: Project, method: str) -> type[Estimator]:
 
 
 def set_up(
-    scene: Scene, method: str, network: Network, sample: Observations, fitted: Fit | None = None
+    scene: SurveyedScene,
+    method: str,
+    network: Network,
+    sample: Observations,
+    fitted: Fit | None = None,
 ) -> Mended:
     """`network` is the project's, or that with other pairs kept."""
     project, kind = scene.project, usable_method(scene.project, method)
@@ -80,7 +86,7 @@ def set_up(
     return estimator
 
 
-def _self_check(scene: Scene, estimator: Mended) -> dict[str, Any] | None:
+def _self_check(scene: SurveyedScene, estimator: Mended) -> dict[str, Any] | None:
     """Every method is judged on the same pairs and pixels."""
     project, source = scene.project, scene.reader(estimator)
     hidden, inversion = HiddenPairs(estimator.network), project.inversion()

@@ -20,7 +20,7 @@ from .source import Source
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class SurveyedScene:
     """`source` gives the pairs free of their `offsets`. The `bad_pairs` may be corrupt."""
 
     project: Project
@@ -58,7 +58,7 @@ class Scene:
         return estimator(window.observations).each(lambda map_: box.cut(map_, window.box).copy())
 
 
-def survey(project: Project) -> Scene:
+def survey(project: Project) -> SurveyedScene:
     """From one sample of the stack. Only what the options leave open is told from it."""
     source, options, pixel = project.source, project.options, project.reference
     sample = source.sample(SURVEY_PIXELS).observations
@@ -78,7 +78,7 @@ def survey(project: Project) -> Scene:
         options.coherence_kind,
     )
     source = replace(source, offsets=offsets.values, components=source.components_at_reference())
-    scene = Scene(project, source, offsets, processing, suspect)
+    scene = SurveyedScene(project, source, offsets, processing, suspect)
     return (
         replace(scene, source=replace(source, guide=_guide(scene))) if source.unresolved else scene
     )
@@ -107,7 +107,7 @@ def _warn_of_bad_pairs(project: Project, sample: Observations) -> list[str]:
     return names
 
 
-def _guide(scene: Scene) -> Estimator | None:
+def _guide(scene: SurveyedScene) -> Estimator | None:
     """The method that corrects the stack's own pairs, so that they can predict wrapped ones."""
     project, own = scene.project, np.arange(len(scene.project.stack.network))
     network, kind = project.network.select(own), method_class("joint")

@@ -25,7 +25,7 @@ from ..estimators import METHODS, method_class
 from ..estimators.base import FADED_DAYS
 from ..options.declarations import Options
 from ..project.inputs import Project, open_project
-from ..project.scene import Scene, survey
+from ..project.scene import SurveyedScene, survey
 from ..project.source import Source
 from ..reporting.lost_cycles import patches_json
 from .reference_pixel import better_reference, reference_faults
@@ -88,7 +88,7 @@ def check_stack(stack: Path, options: Options) -> dict[str, Any]:
     }
 
 
-def _closure_rate(scene: Scene) -> float:
+def _closure_rate(scene: SurveyedScene) -> float:
     """RMS closure of the long loops in radians per year, where they are coherent, if anywhere."""
     network, nl = scene.project.network, scene.project.nl
     if not nl:
@@ -126,7 +126,7 @@ def _steepest_motion(project: Project) -> dict[str, Any] | None:
     }
 
 
-def _lost_cycles(scene: Scene) -> dict[str, Any]:
+def _lost_cycles(scene: SurveyedScene) -> dict[str, Any]:
     """From the whole scene too, by the decision that a run makes."""
     project, stack = scene.project, scene.project.stack
     slips = Slips(project.network, scene.sample(method_class("joint")), scene.processing)
@@ -176,7 +176,7 @@ def _methods(network: Network, nl: int) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _reference_trouble(scene: Scene) -> list[str]:
+def _reference_trouble(scene: SurveyedScene) -> list[str]:
     warnings = scene.project.messages.warnings
     before = len(warnings)
     try:
@@ -187,7 +187,7 @@ def _reference_trouble(scene: Scene) -> list[str]:
     return warnings[before:] + faults + ([better_reference(scene)] if faults else [])
 
 
-def recommend(scene: Scene, count: int) -> dict[str, Any]:
+def recommend(scene: SurveyedScene, count: int) -> dict[str, Any]:
     """The keys of `check`'s result that name the pairs to add."""
     project = scene.project
     stack, millimetres = project.stack, 1e3 * abs(project.stack.metres_per_radian)

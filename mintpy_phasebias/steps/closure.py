@@ -19,7 +19,7 @@ from ..io.staging import Layer, Output, series_output
 from ..project.inputs import Project
 from ..project.products import Product, Values, staged_products
 from ..project.records import is_current, new_attributes, step_record
-from ..project.scene import Scene
+from ..project.scene import SurveyedScene
 from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
@@ -63,7 +63,7 @@ def closure_is_current(project: Project) -> bool:
 
 
 class Closure(Product):
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: SurveyedScene) -> None:
         project, record = scene.project, _record(scene.project)
         self._network = network = project.network
         self._levels = {level: level_loops(network, level) for level in closure_levels(project)}
@@ -123,7 +123,7 @@ class _WrappedClosure(Product):
         return {(WRAPPED, "wrapPhase"): wrap(closure)}
 
 
-def unwrap_closures(scene: Scene) -> Scene:
+def unwrap_closures(scene: SurveyedScene) -> SurveyedScene:
     """The paper's route: unwrap each closure in space, and let later reads take their cycles."""
     project, options, network = scene.project, scene.project.options, scene.project.network
     if options.unwrap == "stack":
@@ -145,7 +145,7 @@ def unwrap_closures(scene: Scene) -> Scene:
     return scene
 
 
-def _warn_of_contradiction(scene: Scene) -> None:
+def _warn_of_contradiction(scene: SurveyedScene) -> None:
     project, source = scene.project, scene.source
     loops, pairs = Loops(project.network), long_loops(project.network, project.nl)
     from_stack, from_space = (

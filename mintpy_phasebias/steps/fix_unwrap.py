@@ -29,7 +29,7 @@ from ..io.staging import Layer, Output
 from ..options.declarations import Options
 from ..project.inputs import open_project
 from ..project.products import SUMS, Product, Values, block_sums, inner, staged_products
-from ..project.scene import Scene, survey
+from ..project.scene import SurveyedScene, survey
 from ..project.source import Window
 from ..rasters.maps import map_files
 
@@ -40,7 +40,7 @@ RENAME = 'import sys, h5py; h5py.File(sys.argv[1], "r+").move(*sys.argv[2:])'
 
 
 class Repair(Product):
-    def __init__(self, scene: Scene, dataset: str, layers: int, record: hdf5.Attrs) -> None:
+    def __init__(self, scene: SurveyedScene, dataset: str, layers: int, record: hdf5.Attrs) -> None:
         project, name = scene.project, dataset + REPAIRED_SUFFIX
         self.outputs = [Output(SCRATCH, record, {name: Layer("radian", layers)})]
         self._stack, self._dataset, self._layers = project.stack, dataset, layers
@@ -138,7 +138,7 @@ def _content(stack: Stack, dataset: str) -> str:
     return provenance.digest(stack.network.names, checksum)
 
 
-def _repair(scene: Scene, dataset: str, layers: int, record: hdf5.Attrs) -> dict[str, int]:
+def _repair(scene: SurveyedScene, dataset: str, layers: int, record: hdf5.Attrs) -> dict[str, int]:
     stack, name = scene.project.stack, dataset + REPAIRED_SUFFIX
     product = Repair(scene, dataset, layers, record)
     with staged_products(scene.project, scene.source, "fix-unwrap", [product]) as staging:

@@ -10,13 +10,13 @@ from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
 from ..core.boxes import Box, Pixel
 from ..core.exclusions import Exclusions
 from ..project.reference import coherent_pixels, reference_command
-from ..project.scene import Scene
+from ..project.scene import SurveyedScene
 from .estimate.bias import MIN_RATE
 
 LOW_COHERENCE = 0.5
 
 
-def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
+def reference_faults(scene: SurveyedScene, pixel: Pixel) -> list[str]:
     """What speaks against this pixel as the reference, in a sentence each."""
     faults, source, network, nl = [], scene.source, scene.project.network, scene.project.nl
     box = Box.pixel(*pixel)
@@ -46,7 +46,7 @@ def reference_faults(scene: Scene, pixel: Pixel) -> list[str]:
     return faults
 
 
-def better_reference(scene: Scene) -> str:
+def better_reference(scene: SurveyedScene) -> str:
     """The remedy for a reference pixel with faults."""
     project = scene.project
     for y, x in coherent_pixels(project.stack):

@@ -13,7 +13,7 @@ from ...diagnostics.restricted import Restricted, longer_than_all
 from ...estimators import method_class
 from ...project.fitting import FittedMethod
 from ...project.inputs import Project
-from ...project.scene import Scene
+from ...project.scene import SurveyedScene
 
 # Networks agree if they differ by at most this many mm/yr, or this share of what they did before.
 AGREEING_RATE, AGREEING_SHARE = 1.0, 0.2
@@ -43,7 +43,7 @@ class SeparateCorrections:
         )
 
     def fit(
-        self, scene: Scene, sample: Observations, main: FittedMethod
+        self, scene: SurveyedScene, sample: Observations, main: FittedMethod
     ) -> dict[str, FittedMethod]:
         """`main` has seen all pairs, and serves a network that may see them all too."""
         network = self._network

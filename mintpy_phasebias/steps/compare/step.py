@@ -32,7 +32,7 @@ from ...project.records import (
     resolved_options,
     with_series,
 )
-from ...project.scene import Scene, survey
+from ...project.scene import SurveyedScene, survey
 from ...rasters.maps import Series, map_files, open_map
 from ..closure import unwrap_closures
 from ..invert import ensure_series
@@ -159,7 +159,7 @@ class _Compare:
         result: dict[str, Any] = json.loads((project.folder / names.COMPARISON).read_text())
         return result
 
-    def _product(self, scene: Scene, series: Series, methods: list[str]) -> Comparison:
+    def _product(self, scene: SurveyedScene, series: Series, methods: list[str]) -> Comparison:
         project, network, own = self.project, self.project.network, self.project.method
         sample = scene.sample(method_class(own))
         fitted = {own: fit_method(scene, own, sample)}

@@ -17,7 +17,7 @@ from ...project.fitting import FittedMethod
 from ...project.inputs import Project
 from ...project.products import Product, Values
 from ...project.records import estimate_record, inversion_digest, new_attributes, with_series
-from ...project.scene import Scene
+from ...project.scene import SurveyedScene
 from ...project.source import Window
 from ...rasters.errors import error_output, error_values
 from ...rasters.maps import Series, has_data
@@ -97,7 +97,7 @@ class _Uncertainty:
 
 
 class BiasEstimate(Product):
-    def __init__(self, scene: Scene, series: Series, fitted: FittedMethod) -> None:
+    def __init__(self, scene: SurveyedScene, series: Series, fitted: FittedMethod) -> None:
         project, estimator = scene.project, fitted.estimator
         self.record = bias_record(project, series)
         self.outputs = _outputs(project, series, self.record)

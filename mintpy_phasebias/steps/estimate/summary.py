@@ -17,7 +17,7 @@ from ...io.findings import Findings, Statistics
 from ...project.decay import decay_json
 from ...project.fitting import FittedMethod
 from ...project.records import fit_key, resolved_options
-from ...project.scene import Scene
+from ...project.scene import SurveyedScene
 from ...reporting.lost_cycles import describe_lost_cycles, patches_json
 from ...version import __version__
 from ..reference_pixel import better_reference, reference_faults
@@ -30,7 +30,9 @@ UNCHECKED_END = 0.25
 NOTABLE = 0.05
 
 
-def sum_up(scene: Scene, fitted: FittedMethod, product: BiasEstimate, place: Place) -> Findings:
+def sum_up(
+    scene: SurveyedScene, fitted: FittedMethod, product: BiasEstimate, place: Place
+) -> Findings:
     project, network, method = scene.project, scene.project.network, fitted.estimator.method
     lost = patches_json(find_lost_cycles(place), project.stack.attrs)
     found = replace(measure_statistics(place), lost_cycles=lost)
@@ -92,7 +94,7 @@ def _end_of_long_pairs(network: Network) -> str | None:
     )
 
 
-def _warnings(scene: Scene, found: Statistics, faults: list[str]) -> list[str]:
+def _warnings(scene: SurveyedScene, found: Statistics, faults: list[str]) -> list[str]:
     """They are shown after the verdict, which names the step to take."""
     project, spans, warnings = scene.project, scene.project.network.span, []
     if not found.pixels:
