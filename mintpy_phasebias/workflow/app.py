@@ -204,7 +204,8 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
             return
         stack = check_loaded_dataset(self.workDir, print_msg=False)[0]
         arguments = [stack, "-t", self.templateFile, "--update"]
-        arguments += ["-d", dataset] * repaired
+        if repaired:
+            arguments += ["-d", dataset]
         if not (fast and invert_for_app(arguments, self.options)):
             ifgram_inversion.main(arguments)
         self.generate_temporal_coherence_mask()

@@ -25,18 +25,18 @@ def noisy_pixels(count=21):
     random = np.random.default_rng(0)
     series = random.normal(0, 5, (NET.num_dates, count)).astype("f4")
     noise = random.normal(0, np.linspace(0.1, 1.2, count), (len(NET), count))
-    anchor = (2 * np.pi * (np.arange(len(NET)) == 9)).astype("f4")
-    phase = (NET.difference(series) + anchor[:, None] + noise).astype("f4")
+    reference_cycles = (2 * np.pi * (np.arange(len(NET)) == 9)).astype("f4")
+    phase = (NET.difference(series) + reference_cycles[:, None] + noise).astype("f4")
     phase[5, ::2] += 2 * np.pi
     phase[7, ::3] = phase[NET.level == 8, HOLED] = phase[:, -1] = np.nan
     coherence = random.uniform(0.05, 1, phase.shape).astype("f4")
     ends = NET.first.astype("u4"), NET.second.astype("u4")
     scales = random.uniform(0.5, 2, len(NET)).astype("f4")
-    return passes.Pixels(phase, coherence, series, *ends, anchor, scales)
+    return passes.Pixels(phase, coherence, series, *ends, reference_cycles, scales)
 
 
 def exact(pixels):
-    phi = pixels.phase - pixels.anchor[:, None] - NET.difference(pixels.series)
+    phi = pixels.phase - pixels.reference_cycles[:, None] - NET.difference(pixels.series)
     return [
         reference.solve(MODEL, phi[:, k], pixels.coherence[:, k], pixels.scales, passes.ROUNDS)
         for k in range(phi.shape[1] - 1)
@@ -48,7 +48,9 @@ def test_the_solution_that_ships_is_within_a_small_part_of_the_noise_of_the_exac
     pixels = noisy_pixels(101)
     found, solutions = passes.solve_pixels(SOLVER, pixels).error[:, :-1], exact(pixels)
     present = ~np.isnan(pixels.phase[:, :-1])
-    expected = np.transpose([each.e for each in solutions]) + pixels.anchor[:, None] * present
+    expected = (
+        np.transpose([each.e for each in solutions]) + pixels.reference_cycles[:, None] * present
+    )
     apart = np.where(present, found - expected, np.nan).astype("f4")
     in_noise = np.sqrt(np.nanmean(apart**2, axis=0)) / np.linspace(0.1, 1.2, 101)[:-1]
     assert rms(in_noise) < 0.12 and in_noise.max() < 0.35
@@ -64,7 +66,7 @@ def test_the_converged_solution_is_the_exact_one(monkeypatch):
     outcome = passes.solve_pixels(SOLVER, pixels)
     for k, solution in enumerate(exact(pixels)):
         present = ~np.isnan(pixels.phase[:, k])
-        expected = solution.e + pixels.anchor * present
+        expected = solution.e + pixels.reference_cycles * present
         np.testing.assert_allclose(outcome.error[:, k], expected, atol=1e-3)
         assert outcome.level[k] == pytest.approx(solution.level, rel=1e-3)
         assert outcome.pairs[k] == present.sum()

@@ -167,7 +167,9 @@ def _round(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop: i
             turns, gap = _likeliest(miss, drift, variance, scene)
             if scene.filtered:
                 own += assumed.SLIPPED_MISS**2 if turns and gap > prior else 0
-                cost = _cost(miss - CYCLE * turns, drift, own, scene) + np.log(own / CYCLE) / 2
+                cost = (
+                    _cost(miss - CYCLE * turns, drift, own, scene) + np.log(own / (2 * np.pi)) / 2
+                )
                 astray = cost + (min(prior, gap) if turns else 0) > prior + assumed.STRAY_COST
         # Without short loops, all long pairs share one unknown bias, so weak votes must not add up.
         weak = basic[pair] and long[pair] and turns != 0 and gap < prior

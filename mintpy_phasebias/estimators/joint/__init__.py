@@ -40,7 +40,10 @@ class Joint(Estimator):
 
     def __init__(self, network: Network, sample: Observations, settings: Settings) -> None:
         super().__init__(network, sample, settings)
-        self._plain, self._anchor = Inversion(network), slips_at_reference(network, sample)
+        self._plain, self._reference_cycles = (
+            Inversion(network),
+            slips_at_reference(network, sample),
+        )
         land = np.flatnonzero(~np.isnan(flat(sample.phase)).all(0))
         wanted = min(MODEL_PIXELS, MODEL_VALUES // len(network))
         some = land[:: max(1, len(land) // wanted)]
@@ -103,9 +106,9 @@ class Joint(Estimator):
         return Pixels(
             phase,
             contiguous(coherence),
-            self._plain.solve(phase, self._anchor).series,
+            self._plain.solve(phase, self._reference_cycles).series,
             contiguous(self.network.first, np.uint32),
             contiguous(self.network.second, np.uint32),
-            self._anchor,
+            self._reference_cycles,
             self._scales,
         )

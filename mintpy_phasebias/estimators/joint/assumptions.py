@@ -42,7 +42,7 @@ class Assumptions:
     # The probability that the seasons change kappa alone. Otherwise they change q in part.
     turning_share: float = 1 / 3
     # No law is exact. It may miss the scene's mean closure by this share at each span.
-    law_miss: float = 0.014
+    model_error: float = 0.014
 
     # Step 2, the error model. Speckle and soil moisture wander from date to date, and forget their
     # past in the first time. They weigh more in a pair the more of its coherence is gone.
@@ -66,7 +66,7 @@ class Assumptions:
     # Soft ground also swells and shrinks each year. The variance of that rate counts this much.
     yearly_weight: float = 0.5
     # The share may differ by this much from what the true law gives.
-    share_miss: float = 0.06
+    share_error: float = 0.06
     # It may change by so much with the size of a pixel's bias or its coherence, and with its row or
     # column, for each standard deviation of those.
     kind_spread: float = 0.16
@@ -89,8 +89,8 @@ class Assumptions:
     # The speckle that all pairs of a date share leaves no closure, and multiplies the noise.
     noise_factor: float = 2.0
     # The bar allows for laws that miss the scene's closure by this share: at C band, and at others.
-    doubted_miss: float = 0.05
-    other_band_miss: float = 0.1
+    doubted_error: float = 0.05
+    other_band_error: float = 0.1
     # A pixel may hide this share of the scene's usual bias, as where two causes cancel in closure.
     hidden_share: float = 0.35
     # Of the bias in the shortest pairs, this share may never fade; and the second is in doubt at a

@@ -84,7 +84,7 @@ class Decay:
             ]
         )
         # The ground need not follow any law exactly, least of all where the bias is half gone.
-        slack = ASSUMED.doubted_miss * np.minimum(abs(w), abs(1 - w))
+        slack = ASSUMED.doubted_error * np.minimum(abs(w), abs(1 - w))
         return Curve(days, w, np.minimum(low, w) - slack, np.maximum(high, w) + slack)
 
     def _spans(self, level: int) -> Floats:

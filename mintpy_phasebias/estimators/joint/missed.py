@@ -89,7 +89,7 @@ def measure_missed(
         return None
 
     pairs = ASSUMED.kind_spread, ASSUMED.place_spread, ASSUMED.mode_spread
-    spread = np.append(ASSUMED.share_miss, np.repeat(pairs, 2))
+    spread = np.append(ASSUMED.share_error, np.repeat(pairs, 2))
     contrast, (left, size) = fine.contrast(network, spread), scene.left_by_law
     evidence = contrast.log_likelihood(left, spread)
     # Closure alone may have ruled out the true law, which the contrast can then bring back.

@@ -26,7 +26,7 @@ MAX_LACKING, HOLED_STEPS = 0.2, (2, 6)
 class Pixels(NamedTuple):
     """`phase` and `coherence` are (pair, pixel), and `series` (date, pixel) is a first ground.
 
-    By pair, `anchor` is the cycles to take out of the phase, and `scales` are `pair_scales`.
+    By pair, `reference_cycles` are taken out of the phase, and `scales` are `pair_scales`.
     """
 
     phase: Floats
@@ -34,7 +34,7 @@ class Pixels(NamedTuple):
     series: Floats
     first: Ints
     second: Ints
-    anchor: Floats
+    reference_cycles: Floats
     scales: Floats
 
 
@@ -110,15 +110,25 @@ def _solve_group(
         load(pixels.coherence, chosen, coherence)
         load(pixels.series, chosen, series)
         for pair in range(pairs):
-            i, j, anchor = pixels.first[pair], pixels.second[pair], pixels.anchor[pair]
+            i, j, reference_cycles = (
+                pixels.first[pair],
+                pixels.second[pair],
+                pixels.reference_cycles[pair],
+            )
             for p in range(len(chosen)):
-                residual[pair, p] = residual[pair, p] - anchor - (series[j, p] - series[i, p])
+                residual[pair, p] = (
+                    residual[pair, p] - reference_cycles - (series[j, p] - series[i, p])
+                )
         weigh_pairs(pixels.scales, coherence, residual, weight)
         solve(solver, tile, group.rounds, group.steps)
 
         sums = np.zeros((3, width), np.float32)
         for pair in range(pairs):
-            i, j, anchor = pixels.first[pair], pixels.second[pair], pixels.anchor[pair]
+            i, j, reference_cycles = (
+                pixels.first[pair],
+                pixels.second[pair],
+                pixels.reference_cycles[pair],
+            )
             influence, sigma = solver.influence[pair], solver.noise[pair]
             for p in range(width):
                 left, own = residual[pair, p] - ground[j, p] + ground[i, p], weight[pair, p]
@@ -126,7 +136,7 @@ def _solve_group(
                 bias = fit - ground[j, p] + ground[i, p]
                 sums[1, p] += own * influence
                 sums[2, p] += ONE if abs(left - bias) > np.float32(slip) else ZERO
-                residual[pair, p] = left + anchor if own > ZERO else bias
+                residual[pair, p] = left + reference_cycles if own > ZERO else bias
         for p in range(width):
             sums[0, p] = tile.level[p]
         store(residual, chosen, error)

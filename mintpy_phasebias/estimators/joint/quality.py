@@ -95,7 +95,7 @@ class Quality:
     def _cycles_reliable(self, pixels: Pixels, outcome: Outcome) -> Bools:
         slips, loops = outcome.slips, outcome.pairs - self._network.tree.sum()
         if self._few_loops is not None:
-            phase = (pixels.phase - pixels.anchor[:, None])[:, None]
+            phase = (pixels.phase - pixels.reference_cycles[:, None])[:, None]
             closure = self._few_loops.closure(phase, np.flatnonzero(~self._network.tree))[:, 0]
             slips, loops = (np.abs(closure) > CYCLE / 2).sum(0), (~np.isnan(closure)).sum(0)
         return np.asarray(slips <= MAX_SLIPS_PER_LOOP * np.maximum(loops, 0))

@@ -40,7 +40,9 @@ class SceneModel:
 
     @classmethod
     def learnt(cls, network: Network, sample: Pixels, given: Curve | None) -> SceneModel:
-        residual = sample.phase - sample.anchor[:, None] - network.difference(sample.series)
+        residual = (
+            sample.phase - sample.reference_cycles[:, None] - network.difference(sample.series)
+        )
         first = fit_model(_terms(network, Decay.prior(network)), residual, FIRST_STEPS)
         closure = _closure(first, sample)
         decays = _decays(network, closure, given)
@@ -92,7 +94,7 @@ def _terms(network: Network, decay: Decay) -> Terms:
 def _closure(model: ErrorModel, sample: Pixels) -> MeanClosure:
     outcome, terms = solve_pixels(Solver.of(model), sample), model.terms
     bias: Floats = terms.design[:, terms.drift] @ outcome.drift
-    error = bias + wrap(outcome.error - sample.anchor[:, None] - bias)
+    error = bias + wrap(outcome.error - sample.reference_cycles[:, None] - bias)
     weight = ~np.isnan(sample.phase) / model.noise[:, None] ** 2
     return mean_closure(terms.network, error, weight, terms.modes[0])
 
@@ -103,12 +105,12 @@ def _decays(
     """The `decay`, `possible` and `conflict` of a `SceneModel`."""
     prior = Decay.prior(network)
     of_closure = ClosureLikelihood(prior, closure)
-    doubted = ASSUMED.doubted_miss if same_band(network.wavelength) else ASSUMED.other_band_miss
+    doubted = ASSUMED.doubted_error if same_band(network.wavelength) else ASSUMED.other_band_error
     possible = prior.posterior(of_closure(doubted))
     if given is None:
-        return prior.posterior(of_closure(ASSUMED.law_miss)), possible, False
-    std = np.maximum((given.high - given.low) / 4, ASSUMED.law_miss)
-    loosely, exactly = (of_given(prior, given.days, given.w, x) for x in (std, ASSUMED.law_miss))
+        return prior.posterior(of_closure(ASSUMED.model_error)), possible, False
+    std = np.maximum((given.high - given.low) / 4, ASSUMED.model_error)
+    loosely, exactly = (of_given(prior, given.days, given.w, x) for x in (std, ASSUMED.model_error))
     support = possible.probabilities / prior.probabilities
     conflict = bool(prior.posterior(loosely).probabilities @ support < CONFLICT)
     return prior.posterior(exactly), possible if conflict else possible.posterior(loosely), conflict

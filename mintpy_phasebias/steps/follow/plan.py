@@ -40,7 +40,7 @@ class LaterStepsPlan:
         """None for a project that says nothing of the later steps."""
         stack = stack.absolute()
         config, velocity = (project_folder(stack) / n for n in (names.CONFIG, names.VELOCITY))
-        templates = [config] * config.is_file()
+        templates = [config] if config.is_file() else []
         if template and any(key.startswith(k.LATER) for key in template_keys(template)):
             templates.append(template.absolute())
         if templates:
