@@ -33,6 +33,7 @@ MB = 2**20
 PROCESS_BYTES, WORKER_BYTES = 350 * MB, 80 * MB
 # Larger blocks are no faster, and a killed run loses more.
 MAX_BLOCK_BYTES = 1000 * MB
+# Without its margins.
 MIN_BLOCK_PIXELS = 256
 
 
@@ -71,7 +72,8 @@ def plan_blocks(
     if workers > 1:  # enough blocks to keep every worker busy to the end
         share = math.isqrt(math.prod(shape) // (2 * workers)) + 2 * margin + 1
         pixels = min(pixels, max(share**2, 16 * MB // pixel_bytes))
-    return BlockPlan(shape, split(shape, max(pixels, MIN_BLOCK_PIXELS), chunk, margin), workers)
+    least = (math.isqrt(MIN_BLOCK_PIXELS) + 2 * margin) ** 2
+    return BlockPlan(shape, split(shape, max(pixels, least), chunk, margin), workers)
 
 
 def _worker_bytes(options: Options) -> int:
