@@ -120,5 +120,5 @@ def _guide(scene: SurveyedScene) -> Estimator | None:
         reference_phase=project.source.reference_phase[own],
         offsets=scene.offsets.values[own],
     )
-    settings = replace(scene.settings, wide_sample=source.wide_sample)
+    settings = replace(scene.settings, contrast=False, wide_sample=None)
     return kind(network, source.sample(kind.sample_pixels).observations, settings)

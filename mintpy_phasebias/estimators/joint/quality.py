@@ -20,6 +20,7 @@ from ...core.network import Network
 from ..base import FADED, Estimate
 from .assumptions import ASSUMED
 from .fields import Fields
+from .missed import Missed
 from .model import MODES, ErrorModel
 from .passes import Outcome, Pixels
 from .scene import SceneModel
@@ -59,7 +60,10 @@ class Quality:
 
         missed = fields.missed if fields else None
         doubt = missed.doubt if missed else scene.possible.std(scene.left_by_law[0])
-        self.budget = _budget(model, doubt, fields, filtered)
+        # Without a filter, fields that move by themselves leave no error, and so cannot measure it.
+        if missed and not filtered and missed.origin.source != "contrast":
+            missed = None
+        self.budget = _budget(model, doubt, fields, missed, filtered)
         bias = self._shortest_rate * _by_mode(sample)[0].mean(0)
         self._hidden = ASSUMED.hidden_share**2 * float(zero_filled(valid_mean(bias**2)))
         self._doubt, self._lasting = (0.0, 0.0) if missed else (doubt, ASSUMED.lasting_share)
@@ -101,7 +105,9 @@ class Quality:
         return np.asarray(slips <= MAX_SLIPS_PER_LOOP * np.maximum(loops, 0))
 
 
-def _budget(model: ErrorModel, doubt: float, fields: Fields | None, filtered: bool) -> Budget:
+def _budget(
+    model: ErrorModel, doubt: float, fields: Fields | None, missed: Missed | None, filtered: bool
+) -> Budget:
     """`doubt` is the error in the share of the bias that was removed."""
     network, integrals = model.terms.network, season_integrals(model.terms.network)
     # What the noise of each pair, in units of its standard deviation, does to the unknowns.
@@ -113,8 +119,8 @@ def _budget(model: ErrorModel, doubt: float, fields: Fields | None, filtered: bo
     seasons = np.s_[: integrals.shape[1]]
     rate = integrals @ model.drift_prior[seasons, seasons] @ integrals.T
     rate /= network.rate_within_parts @ rate @ network.rate_within_parts
-    if fields and fields.missed:
-        field = ASSUMED.fine_scale_factor[filtered] ** 2 * fields.missed.fine_scale
+    if missed:
+        field = ASSUMED.fine_scale_factor[filtered] ** 2 * missed.fine_scale
     else:
         field = _unseen(network)
     return Budget(
