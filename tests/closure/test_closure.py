@@ -173,3 +173,4 @@ def test_cycles_from_space_that_contradict_the_stack(tmp_path, strength, contrad
         printed = phasebias(command, tmp_path, "--unwrap", "snaphu", "--conn", 10)
         assert ("contradict the stack's" in printed) == contradicted
     assert ("contradict" in (tmp_path / "phaseBias.json").read_text()) == contradicted
+    assert ("Use the corrected" in printed) != contradicted

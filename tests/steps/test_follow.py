@@ -127,6 +127,7 @@ def test_every_correction_and_the_time_function_as_in_the_app(routes):
         assert words in printed
     assert "velocity.h5 is not corrected" in printed
     assert "lack" not in printed and "Unlike" not in printed
+    assert "without the correction" not in printed  # MintPy has already done that
 
 
 def assert_adds_up(before, folder):

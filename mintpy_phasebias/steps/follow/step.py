@@ -13,7 +13,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from ...core.mintpy_inversion import KEY, Recipe
-from ...io import currency, hdf5, names
+from ...io import currency, hdf5, names, provenance
 from ...io.contents import digest_of
 from ...io.final import FinalVelocity, read_final, write_final
 from ...io.folder import set_aside, writing
@@ -126,15 +126,35 @@ def _write_removed(
         removed_key(folder, after, inputs),
     )
     fitted = set(k.suffixes(after.path.name)) - set(k.suffixes(original.later or ""))
+    fitted &= k.FITTED_SUFFIXES
     with _scratch(folder, "before") as work:
-        before = None
-        if fitted & k.FITTED_SUFFIXES:
+        before = _projects_own(plan, original.series, after) if fitted else None
+        if fitted and not before:
             log.info("Repeating those steps without the correction, to tell what it removed.")
             quick = replace(plan, keys=plan.keys | _quicker(plan))
             before = LaterSteps(quick, work, options, logging.DEBUG).correct(*original)
             if k.suffixes(before.path.name) != k.suffixes(after.path.name):
                 raise StepFailed("MintPy could not repeat those steps on the original series.")
         write_removed(folder, key, after, before, fit, options)
+
+
+def _projects_own(plan: LaterStepsPlan, original: Series, after: Series) -> Series | None:
+    """The series behind the project's velocity, if MintPy made it of `original` by these steps."""
+    chain = [plan.project / name for name in (names.SERIES, after.path.name, names.VELOCITY)]
+    if not (all(path.is_file() for path in chain) and chain[0].samefile(original.path)):
+        return None
+    times, theirs = [path.stat().st_mtime_ns for path in chain], open_series(chain[1])
+    inversion = [key for key in original.attrs if key.startswith((KEY, "REF_Y", "REF_X"))]
+    alike = (
+        times == sorted(times)  # MintPy's own rule
+        and k.fitted_series(chain[2]) == after.path.name
+        and k.recorded_keys(chain[2])
+        and theirs.attrs.get(provenance.STEP) != "correct"
+        and (theirs.dates, theirs.shape) == (after.dates, after.shape)
+        and all(theirs.attrs.get(key) == original.attrs[key] for key in inversion)
+    )
+    ours = after.path.with_name(names.VELOCITY)
+    return theirs if alike and not _unlike_the_project(plan, ours) else None
 
 
 def _quicker(plan: LaterStepsPlan) -> k.Keys:
