@@ -48,8 +48,8 @@ class Difference:
             values[names.FINAL_BIAS, "timeseries"] = removed
         weights = [function.weights(self.after.dates) for function in self.functions]
         stds = np.full((len(weights[1]), *box.shape), np.nan, np.float32)
-        estimated = open_raster(self.folder / names.QUALITY, ("estimated",)).read(box)
         if self.errors:
+            estimated = open_raster(self.folder / names.QUALITY, ("estimated",)).read(box)
             at_origin = self.errors.read(Box.pixel(*origin)) if origin else None
             on_its_dates = self.functions[1].weights(self.errors.dates)
             stds = self.errors.budget.std(on_its_dates, self.errors.read(box), at_origin)
@@ -95,7 +95,7 @@ def write_removed(
     if provenance.SOURCES not in bias.attrs:
         return
     functions = [TimeFunction.of(fit, each, after.path.parent) for each in (before or after, after)]
-    function, remove = functions[1], not before
+    function = functions[1]
     line = function.design.shape == (len(bias.dates), 2) and not removed_key(folder, after, "")
     if line and not before and provenance.FINAL not in provenance.read_record(path):
         with replacing(path) as partial:  # the estimate has written just this
@@ -121,7 +121,7 @@ def write_removed(
         with staged_blocks("velocity removed", folder, outputs, task, plan, options) as staging:
             staging.publish()
         _update_statistics(folder)
-    if remove:
+    if not before:
         remove_ours(folder / names.FINAL_BIAS)
 
 
