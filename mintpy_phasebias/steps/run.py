@@ -163,7 +163,8 @@ def _run_pass(project: Project, steps: Sequence[str]) -> None:
             findings = sum_up(scene, fitted, estimate, staging.partial)
             staging.write_json(names.SUMMARY, asdict(findings))
         staging.publish()
-    for name in {*names.ERRORS, names.FINAL_BIAS} - {*errors} if series else ():
-        remove_ours(folder / name)  # of an earlier estimate
+    if series:
+        for name in {*names.ERRORS, names.FINAL_BIAS} - {*errors}:
+            remove_ours(folder / name)  # of an earlier estimate
     written = {Path(output.name).parts[0] for product in products for output in product.outputs}
     log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)
