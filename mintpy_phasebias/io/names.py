@@ -33,6 +33,8 @@ FOLLOWED = "biasCorrected"
 SERIES, VELOCITY, CONFIG = "timeseries.h5", "velocity.h5", "smallbaselineApp.cfg"
 TEMPORAL_COHERENCE, PAIR_COUNT = "temporalCoherence.h5", "numInvIfgram.h5"
 WATER_MASK, COHERENCE_MASK = "waterMask.h5", "maskTempCoh.h5"
+# residual_RMS writes these, and later steps read them.
+NOISY_DATES, QUIET_DATE = "exclude_date.txt", "reference_date.txt"
 
 # fix-unwrap adds this to the name of the dataset that it repairs.
 REPAIRED_SUFFIX = "_ncp"

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..final.time_function import final_fit
 from ..io import currency, hdf5, names, provenance
 from ..io.final import FinalVelocity, read_final
 from ..io.findings import Findings, read_findings
@@ -17,7 +18,6 @@ from ..io.stack import STACK_NAMES, project_folder
 from ..io.template import read_options
 from ..options.declarations import ESTIMATE_GROUPS, LOOP_GROUPS, UNUSED, as_flags
 from .follow.plan import LaterStepsPlan
-from .follow.time_function import final_fit
 
 Json = dict[str, Any]
 

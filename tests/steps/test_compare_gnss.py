@@ -21,9 +21,9 @@ from helpers import (
 from stations import place_of, write_station
 
 import mintpy_phasebias as package
+from mintpy_phasebias.final.places import Geometry
 from mintpy_phasebias.io.simulated import write_hdf5
 from mintpy_phasebias.io.stack import open_stack
-from mintpy_phasebias.steps.compare.places import Geometry
 
 PIXELS = [(2, 2), (3, 12), (5, 20), (10, 3), (12, 10), (13, 18), (19, 4), (20, 12), (21, 20)]
 DAYS = np.arange(SMALL.days[-1] + 1)

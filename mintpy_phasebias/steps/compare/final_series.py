@@ -9,9 +9,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.boxes import Pixel
+from ...final.time_function import TimeFunction, final_fit
 from ...io.final import final_bias
 from ...rasters.maps import open_series
-from ..follow.time_function import TimeFunction, final_fit
 
 
 class FinalSeries:

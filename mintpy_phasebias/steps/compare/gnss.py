@@ -12,6 +12,7 @@ from ...core.arrays import Floats
 from ...core.boxes import Box, Pixel
 from ...core.dates import parse_date
 from ...diagnostics.gnss import judge, on_dates, strays, without_spikes
+from ...final.places import Geometry
 from ...io import names, provenance
 from ...io.gnss import Station, read_stations
 from ...io.names import COHERENCE_MASK
@@ -22,7 +23,6 @@ from ..correct import estimated_options
 from ..invert import ensure_series
 from ..run import run_steps
 from .final_series import FinalSeries
-from .places import Geometry
 
 # A station must have solutions around this share of the radar's dates.
 MIN_SHARE = 0.5

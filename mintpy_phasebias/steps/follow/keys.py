@@ -6,17 +6,17 @@ import ast
 from importlib import resources
 from pathlib import Path, PurePath
 
+from ...final.time_function import FIT as FIT
 from ...io import hdf5
+from ...io.names import NOISY_DATES
 from ...io.template import template_keys
 from ...options.declarations import is_auto
 
 Keys = dict[str, str]
 TIDES, IONOSPHERE = "mintpy.solidEarthTides", "mintpy.ionosphericDelay.method"
 TROPOSPHERE, MODEL = "mintpy.troposphericDelay.method", "mintpy.troposphericDelay.weatherModel"
-RAMP, DEM_ERROR, FIT = "mintpy.deramp", "mintpy.topographicResidual", "mintpy.timeFunc."
+RAMP, DEM_ERROR = "mintpy.deramp", "mintpy.topographicResidual"
 REFERENCE_DATE = "mintpy.reference.date"
-# residual_RMS writes these, and later steps read them.
-NOISY_DATES, QUIET_DATE = "exclude_date.txt", "reference_date.txt"
 LATER = (
     *(TIDES, "mintpy.ionosphericDelay.", "mintpy.troposphericDelay.", RAMP, DEM_ERROR),
     *("mintpy.residualRMS.", REFERENCE_DATE, FIT, "mintpy.geocode", "mintpy.save."),

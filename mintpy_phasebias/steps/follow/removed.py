@@ -13,6 +13,7 @@ from ...core.arrays import Floats, flat
 from ...core.boxes import Box
 from ...core.dates import period_attributes
 from ...engine.driver import plan_blocks
+from ...final.time_function import Fit, TimeFunction
 from ...io import names, provenance
 from ...io.final import remove_ours
 from ...io.findings import read_findings
@@ -24,7 +25,6 @@ from ...project.reference import reference_attributes
 from ...rasters.errors import Errors
 from ...rasters.maps import Series, has_data, open_raster, open_series
 from ..estimate.statistics import measure_statistics
-from .time_function import Fit, TimeFunction
 
 
 @dataclass(frozen=True, eq=False)

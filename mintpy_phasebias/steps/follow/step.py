@@ -13,6 +13,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from ...core.mintpy_inversion import KEY, Recipe
+from ...final.time_function import recorded_fit
 from ...io import currency, hdf5, names, provenance
 from ...io.contents import digest_of
 from ...io.final import FinalVelocity, read_final, write_final
@@ -25,7 +26,6 @@ from . import keys as k
 from .plan import LaterStepsPlan
 from .removed import removed_is_current, removed_key, write_removed
 from .stock import LaterSteps, StepFailed
-from .time_function import recorded_fit
 
 log = logging.getLogger(__name__)
 # Lists the files that we wrote, with their checksums. They are ours to delete while those hold.

@@ -24,13 +24,12 @@ from mintpy.utils.utils import check_loaded_dataset
 
 from ...errors import InputError
 from ...io import hdf5, names
-from ...io.names import COHERENCE_MASK, SERIES, TEMPORAL_COHERENCE
+from ...io.names import COHERENCE_MASK, NOISY_DATES, QUIET_DATE, SERIES, TEMPORAL_COHERENCE
 from ...io.shell import shell
 from ...io.stack import STACK_NAMES
 from ...options.declarations import Options
 from ...rasters.maps import Series, open_series
 from . import keys as k
-from .keys import NOISY_DATES, QUIET_DATE
 from .plan import FILE_KEYS, LaterStepsPlan
 
 log = logging.getLogger(__name__)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.boxes import Box, Pixel, is_inside, split
-from ...errors import InputError
-from ...io import hdf5
-from ...io.stack import Stack
-from ...rasters.maps import Raster, open_raster
+from ..core.arrays import Floats
+from ..core.boxes import Box, Pixel, is_inside, split
+from ..errors import InputError
+from ..io import hdf5
+from ..io.stack import Stack
+from ..rasters.maps import Raster, open_raster
 
 STRIP_PIXELS = 2**20
 

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...io import hdf5, names, provenance
-from ...io.final import has_velocity, read_final
-from ...rasters.maps import Series
-from .keys import FIT, NOISY_DATES
+from ..core.arrays import Floats
+from ..io import hdf5, names, provenance
+from ..io.final import has_velocity, read_final
+from ..rasters.maps import Series
 
+FIT = "mintpy.timeFunc."
 TERMS = ("polynomial", "periodic", "stepDate", "polyline", "exp", "log")
 Fit = dict[str, Any]
 
@@ -60,8 +60,8 @@ class TimeFunction:
         from mintpy.utils import ptime, time_func
 
         def resolved(word: str) -> str:
-            path = (series.path.parent if word == NOISY_DATES else home) / word
-            return str(path) if path.exists() or word == NOISY_DATES else word
+            path = (series.path.parent if word == names.NOISY_DATES else home) / word
+            return str(path) if path.exists() or word == names.NOISY_DATES else word
 
         excluded = [resolved(word) for word in fit.get("excludeDate") or ()]
         terms = {key: fit.get(key) or [] for key in TERMS}
