@@ -34,10 +34,10 @@ requirements:
     - jinja2 >=3
     - numba >=0.61
     - numpy >=1.26
+    - rasterio >=1.3
     - scipy >=1.12
     - threadpoolctl >=3
   run_constraints:
-    - rasterio >=1.3
     - snaphu >=0.4
 
 tests:

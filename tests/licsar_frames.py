@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import rasterio
 from helpers import STACK, attrs_of, phasebias, read
 
 NORTH, WEST, STEP = 38.6, 27.3, 0.001
@@ -13,7 +14,6 @@ FRAME = "036D_05201_131313"
 
 
 def write_tiff(path, values, north=NORTH, west=WEST, crs="EPSG:4326", step=STEP, **options):
-    rasterio = pytest.importorskip("rasterio")
     path.parent.mkdir(parents=True, exist_ok=True)
     with rasterio.open(
         path,

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import rasterio
 
 DOCS = Path(__file__).parents[1] / "docs"
 NUMBER = re.compile(r"[-+]?\d+\.\d+")
@@ -27,7 +28,6 @@ def test_the_notebook_is_that_of_the_page(builder, cells):
 
 
 def test_it_prints_what_the_page_shows(builder, cells, tmp_path):
-    rasterio = pytest.importorskip("rasterio")
     for shown, run in zip(cells, builder.execute(cells, tmp_path, tmp_path), strict=True):
         assert NUMBER.sub("#", run.output) == NUMBER.sub("#", shown.output), REMEDY
         found, wanted = ([*map(float, NUMBER.findall(cell.output))] for cell in (run, shown))

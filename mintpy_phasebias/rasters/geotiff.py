@@ -1,4 +1,4 @@
-"""GeoTIFFs, plain or in an archive, through rasterio: the extra `raster`.
+"""GeoTIFFs, plain or in an archive, through rasterio.
 
 GDAL follows any URL that it finds in a file, so it gets to see the one TIFF and nothing else: no
 VRT, and none of the overview, mask or .aux.xml files beside it.
@@ -7,7 +7,6 @@ VRT, and none of the overview, mask or .aux.xml files beside it.
 from __future__ import annotations
 
 import atexit
-import importlib.util
 import os
 import threading
 import warnings
@@ -48,10 +47,6 @@ class GeoTiff(Image):
         with _reading(self.source) as dataset:
             window = (box.top, box.bottom), (box.left, box.right)
             return dataset.read(self.band, window=window, out_dtype=self.dtype)
-
-
-def has_rasterio() -> bool:
-    return importlib.util.find_spec("rasterio") is not None
 
 
 def is_tiff(path: Path) -> bool:
@@ -97,11 +92,6 @@ def _file(source: Path | Member) -> Path:
 
 @contextmanager
 def _reading(source: Path | Member) -> Iterator[Any]:
-    if not has_rasterio():
-        raise InputError(
-            f"{source} is a GeoTIFF or lies in an archive, so it needs rasterio, the extra"
-            " 'raster'. Run: pip install rasterio"
-        )
     import rasterio
 
     name = source.gdal_name if isinstance(source, Member) else str(source.absolute())

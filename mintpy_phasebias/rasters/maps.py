@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,7 +16,7 @@ from ..core.boxes import Box, Pixel, Shape
 from ..core.dates import date_indices, parse_date
 from ..errors import InputError
 from ..io import hdf5
-from .geotiff import GeoTiff, has_rasterio, is_tiff
+from .geotiff import GeoTiff, is_tiff
 from .geotiff_maps import map_on_grid, short_unit
 from .images import Image
 from .isce import has_sidecar, open_image
@@ -147,8 +146,7 @@ def map_files(role: str, path: str | os.PathLike[str] | None) -> dict[str, Path]
 def _own_image(path: Path) -> Image | None:
     """None for a file that is left to MintPy."""
     if is_tiff(path):
-        by_mintpy = not has_rasterio() and importlib.util.find_spec("osgeo")
-        return None if by_mintpy else open_image(path)
+        return open_image(path)
     if Path(f"{path}.rsc").exists():
         return None
     if has_sidecar(path):

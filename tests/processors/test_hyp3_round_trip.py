@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 from gdal_bindings import need_gdal_bindings, python
 from helpers import STACK, attrs_of, checksums, phasebias, read, rms, slope
 from licsar_frames import write_tiff
@@ -110,7 +111,6 @@ def test_the_ordered_pairs_lower_the_error(tmp_path):
 
 
 def test_products_that_keep_their_names_are_clipped_in_place(inverted, tmp_path):
-    rasterio = pytest.importorskip("rasterio")
     values = 1 + np.arange(42, dtype="f4").reshape(6, 7)
 
     def product(pair, values, time="041000", **place):

@@ -266,7 +266,7 @@ def test_loading_again_keeps_the_template_and_reference_and_spares_other_stacks(
     assert checksums(project)[f"phaseBiasBackup/{STACK}"] == before[str(STACK)]
 
 
-def test_what_is_no_frame_is_refused_and_leaves_no_file(tmp_path, monkeypatch):
+def test_what_is_no_frame_is_refused_and_leaves_no_file(tmp_path):
     frame, out = write_geocml(few(), tmp_path / "GEOCml1"), tmp_path / "out"
     assert f"Give {frame}." in refused("load-licsar", tmp_path, "-o", out)
     assert "is no folder" in refused("load-licsar", tmp_path / "typo", "-o", out)
@@ -278,9 +278,6 @@ def test_what_is_no_frame_is_refused_and_leaves_no_file(tmp_path, monkeypatch):
     assert "EQA.dem_par has no number for nlines" in refused("load-licsar", frame, "-o", out)
     (frame / "EQA.dem_par").unlink()
     assert "EQA.dem_par is missing" in refused("load-licsar", frame, "-o", out)
-    monkeypatch.setattr(layouts, "has_rasterio", lambda: False)
-    geoc = write_geoc(few(), tmp_path / "GEOC")
-    assert "pip install rasterio" in refused("load-licsar", geoc, "-o", out)
     assert not checksums(out)
 
 

@@ -177,7 +177,7 @@ def test_coordinates_beside_the_file(tmp_path):
     np.testing.assert_array_equal(on_grid(run_remedy(tmp_path, str(error.value))), CLASSES)
 
 
-def test_what_cannot_be_used_is_named(tmp_path, monkeypatch):
+def test_what_cannot_be_used_is_named(tmp_path):
     path = geotiff(tmp_path / "a.tif", VELOCITY, "-mo", "UNIT=mm/day")
     for attrs, words in [
         (GRID | {"X_FIRST": "100"}, "no data in the stack's area"),
@@ -187,10 +187,6 @@ def test_what_cannot_be_used_is_named(tmp_path, monkeypatch):
     ]:
         with pytest.raises(InputError, match=words):
             on_grid(path, RATE, attrs)
-    for module in ("rasterio", "osgeo"):
-        monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match="pip install rasterio"):
-        on_grid(path)
 
 
 @pytest.mark.parametrize("sidecar", ["hdr", "xml", "xml and rsc"])

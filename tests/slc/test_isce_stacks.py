@@ -5,7 +5,6 @@ import pickle
 import shlex
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -70,13 +69,8 @@ def test_awkward_and_relative_paths(tmp_path, monkeypatch, layout, name):
     assert_right_images(Path(name))
 
 
-def test_only_the_download_needs_rasterio(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "rasterio", None)
+def test_stripmap_pairs(tmp_path):
     assert_right_pairs(stripmap_stack(tmp_path / "strip"), tmp_path / "pairs.h5")
-    for layout in ("zip", "safe"):
-        root = LAYOUTS[layout](tmp_path / layout)
-        message = refused("form-pairs", root, *FLAGS, tmp_path / "other.h5")
-        assert "s1b-iw2-slc-vv.tiff" in message and "pip install rasterio" in message
 
 
 def test_images_before_coregistration_are_not_read_silently(tmp_path):

@@ -16,7 +16,7 @@ from ...core.boxes import Box
 from ...core.dates import parse_date
 from ...errors import InputError
 from ...io.stack import ABOVE_ANY_COHERENCE, BYTE_SCALE
-from ...rasters.geotiff import GeoTiff, has_rasterio, open_geotiff
+from ...rasters.geotiff import GeoTiff, open_geotiff
 from .grid import Grid
 from .tables import Parameters
 
@@ -85,11 +85,6 @@ class Published(Frame):
 
     def __init__(self, folder: Path, pairs: list[str]) -> None:
         super().__init__(folder, pairs)
-        if not has_rasterio():
-            raise InputError(
-                f"{folder} holds GeoTIFFs, so it needs rasterio, the extra 'raster'. Load"
-                " LiCSBAS's GEOCml folder instead, or run: pip install rasterio"
-            )
         grids: Counter[Grid] = Counter()
         problems = []
         for name in pairs:
