@@ -1,136 +1,195 @@
-"""The pixel of a place on the ground, and the line of sight there."""
+"""Where pixels lie on the ground, in map and in radar coordinates."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ..core.arrays import Floats
-from ..core.boxes import Box, Pixel, is_inside, split
+from ..core.arrays import Floats, Ints
+from ..core.boxes import Box, Pixel, Shape, split
 from ..errors import InputError
 from ..io import hdf5
-from ..io.stack import Stack
+from ..rasters.images import Georeference
 from ..rasters.maps import Raster, open_raster
+from ..rasters.resampling import stack_georeference
 
 STRIP_PIXELS = 2**20
+# In place of the number of a pixel, which counts along the rows.
+OUTSIDE = -1
 
 
-class Geometry:
-    """The maps of geometryRadar.h5 or geometryGeo.h5 beside the stack, or else its attributes."""
+class Places(ABC):
+    shape: Shape
 
-    def __init__(self, stack: Stack) -> None:
-        self._stack = stack
+    @abstractmethod
+    def degrees(self, box: Box) -> tuple[Floats, Floats]:
+        """Latitude and longitude (y, x) of the pixels' centres; NaN where they are unknown."""
 
-    def _map(self, name: str, *, on_grid: bool = True) -> Raster | None:
-        kind = "Geo" if "Y_FIRST" in self._stack.attrs or not on_grid else "Radar"
-        path = self._stack.path.with_name(f"geometry{kind}.h5")
-        if not path.is_file():
-            return None
-        with hdf5.reading(path) as file:
-            held = name in file
-        return open_raster(path, (name,), self._stack.shape if on_grid else None) if held else None
+    @abstractmethod
+    def numbers(self, latitude: Floats, longitude: Floats) -> Ints:
+        """The number of the pixel at each place."""
 
     def pixels(self, places: Sequence[tuple[float, float]]) -> list[Pixel | None]:
         """Of each latitude and longitude; None outside the scene."""
-        attrs = self._stack.attrs
-        degrees = attrs.get("Y_UNIT", "degrees").startswith("deg")
-        if "Y_FIRST" in attrs and (degrees or attrs.get("UTM_ZONE")):
-            found = [_on_map(attrs, *place) for place in places]
-        elif (latitude := self._map("latitude")) and (longitude := self._map("longitude")):
-            found = _nearest(latitude, longitude, places)
-        elif (down := self._map("azimuthCoord", on_grid=False)) and (
-            across := self._map("rangeCoord", on_grid=False)
-        ):
-            found = [_looked_up(down, across, attrs, place) for place in places]
-        else:
-            raise InputError(
-                f"No geometry file beside {self._stack.path} has latitude and longitude, or a"
-                " lookup table, so GNSS stations cannot be placed. Set mintpy.load.lookupYFile and"
-                " lookupXFile, and run MintPy's load_data step."
-            )
-        return [at if at and is_inside(at, self._stack.shape) else None for at in found]
+        numbers = self.numbers(*np.reshape(places, (-1, 2)).astype(float).T).tolist()
+        return [None if at == OUTSIDE else divmod(at, self.shape[1]) for at in numbers]
 
-    def line_of_sight(self, pixel: Pixel, enu: Floats) -> Floats:
-        """East, north and up, (3, day), as motion towards the satellite."""
-        from mintpy.utils import utils0
+    @cached_property
+    def middle(self) -> tuple[float, float]:
+        """The latitude and longitude of a pixel in the scene, from its middle row if it can be."""
+        rows = np.argsort(np.abs(np.arange(self.shape[0]) - self.shape[0] // 2)).tolist()
+        for row in rows:
+            latitude, longitude = self.degrees(Box(row, row + 1, 0, self.shape[1]))
+            if len(known := np.flatnonzero(np.isfinite(latitude + longitude))):
+                return latitude[0, known[len(known) // 2]], longitude[0, known[len(known) // 2]]
+        raise InputError("The geometry file places no pixel. Run MintPy's load_data step again.")
 
-        attrs = self._stack.attrs
-        incidence, azimuth = (self._angle(n, pixel) for n in ("incidenceAngle", "azimuthAngle"))
-        side = "left" if hdf5.number(attrs, "ANTENNA_SIDE") == 1 else "right"
+    def _numbered(self, y: Floats, x: Floats) -> Ints:
+        inside = (y >= 0) & (y < self.shape[0]) & (x >= 0) & (x < self.shape[1])
+        y, x = (np.where(inside, values, 0).astype(int) for values in (y, x))
+        return np.where(inside, y * self.shape[1] + x, OUTSIDE)
+
+
+def open_places(inputs: Path, attrs: hdf5.Attrs, shape: Shape) -> Places:
+    """Of the grid that `attrs` describe, whose geometry files lie in the folder `inputs`."""
+    if grid := stack_georeference(attrs):
+        return MapGrid(grid, shape)
+    radar, geo = inputs / "geometryRadar.h5", inputs / "geometryGeo.h5"
+    if (latitude := geometry_map(radar, "latitude", shape)) and (
+        longitude := geometry_map(radar, "longitude", shape)
+    ):
+        return _Positions(latitude, longitude)
+    if (down := geometry_map(geo, "azimuthCoord")) and (across := geometry_map(geo, "rangeCoord")):
+        return _LookupTable(down, across, attrs, shape)
+    raise InputError(
+        f"No geometry file in {inputs} has latitude and longitude, or a lookup table, so the"
+        " pixels cannot be placed on the ground. Set mintpy.load.lookupYFile and lookupXFile, and"
+        " run MintPy's load_data step."
+    )
+
+
+def geometry_map(path: Path, name: str, shape: Shape | None = None) -> Raster | None:
+    if not path.is_file():
+        return None
+    with hdf5.reading(path) as file:
+        held = name in file
+    return open_raster(path, (name,), shape) if held else None
+
+
+def near(longitude: Any, middle: float) -> Any:
+    """The same longitude, within half a turn of the `middle`."""
+    return longitude - 360 * np.round((longitude - middle) / 360)
+
+
+class MapGrid(Places):
+    def __init__(self, grid: Georeference, shape: Shape) -> None:
+        from pyproj import Transformer
+        from pyproj.exceptions import ProjError
+
+        self.grid, self.shape = grid, shape
         try:
-            incidence = incidence or utils0.incidence_angle(attrs, dimension=0, print_msg=False)
-            azimuth = azimuth or utils0.heading2azimuth_angle(float(attrs["HEADING"]), side)
-        except KeyError as lacking:
+            self._to_degrees = Transformer.from_crs(grid.crs, "EPSG:4326", always_xy=True)
+        except ProjError:
             raise InputError(
-                f"{self._stack.path} has no {lacking.args[0]}, and no geometry file beside it gives"
-                " the line of sight. Set mintpy.load.incAngleFile and azAngleFile, and run"
-                " MintPy's load_data step."
+                f"The stack's coordinate system, {grid.crs}, is unknown. Correct its attribute"
+                " EPSG."
             ) from None
-        return utils0.enu2los(*enu, incidence, az_angle=azimuth)
 
-    def _angle(self, name: str, pixel: Pixel) -> float:
-        """Zero, as in MintPy's files, if it is not known."""
-        angles = self._map(name)
-        return float(np.nan_to_num(angles.read(Box.pixel(*pixel))[0, 0])) if angles else 0.0
+    def degrees(self, box: Box) -> tuple[Floats, Floats]:
+        (west, dx, _, north, _, dy), (y, x) = self.grid.transform, box.places + 0.5
+        longitude, latitude = self._to_degrees.transform(west + dx * x, north + dy * y)
+        return latitude, longitude
 
-
-def _turned(degrees: Any) -> Any:
-    return (degrees + 180) % 360 - 180
-
-
-def _on_map(attrs: hdf5.Attrs, latitude: float, longitude: float) -> Pixel | None:
-    from mintpy.objects.coord import coordinate
-
-    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
-        return None
-    # The same turn of the Earth as the map's, which may run from 0 to 360.
-    west = 0.0 if attrs.get("UTM_ZONE") else float(attrs["X_FIRST"])
-    try:
-        y, x = coordinate(dict(attrs), lookup_file=[]).lalo2yx(
-            latitude, west + _turned(longitude - west)
-        )
-    except ValueError:  # beyond UTM's latitudes
-        return None
-    return y, x
+    def numbers(self, latitude: Floats, longitude: Floats) -> Ints:
+        west, dx, _, north, _, dy = self.grid.transform
+        # A grid in degrees may count longitude from -180 or from 0.
+        longitude = near(longitude, self.middle[1])
+        x, y = self._to_degrees.transform(longitude, latitude, direction="INVERSE")
+        return self._numbered((np.asarray(y) - north) / dy, (np.asarray(x) - west) / dx)
 
 
-def _looked_up(
-    down: Raster, across: Raster, attrs: hdf5.Attrs, place: tuple[float, float]
-) -> Pixel | None:
+class _Positions(Places):
+    """ISCE2's maps of latitude and longitude.
+
+    MintPy's own search averages over a box, and takes places well outside for the edge.
+    """
+
+    def __init__(self, latitude: Raster, longitude: Raster) -> None:
+        self._maps, self.shape = (latitude, longitude), latitude.shape
+
+    def degrees(self, box: Box) -> tuple[Floats, Floats]:
+        latitude, longitude = (each.read(box).astype(float) for each in self._maps)
+        blank = np.where((latitude == 0) & (longitude == 0), np.nan, 0)
+        return latitude + blank, longitude + blank
+
+    def numbers(self, latitude: Floats, longitude: Floats) -> Ints:
+        wanted = _directions(latitude, longitude)
+        found, least = np.full(len(wanted), OUTSIDE), np.full(len(wanted), np.inf)
+        for box in split(self.shape, STRIP_PIXELS, margin=1):
+            around = box.grown(1, self.shape)
+            centres = _directions(*self.degrees(around))
+            reach = box.cut(_reach(centres), around).ravel()
+            centres = box.cut(centres.transpose(2, 0, 1), around).reshape(3, -1).T
+            if not len(known := np.flatnonzero(np.isfinite(centres).all(1))):
+                continue
+            away, nearest = KDTree(centres[known], balanced_tree=False).query(
+                np.nan_to_num(wanted), distance_upper_bound=2 * reach.max()
+            )
+            nearest = known[nearest % len(known)]
+            numbers = self._numbered(*box.places.reshape(2, -1)[:, nearest])
+            closer = away < least
+            found[closer] = np.where(away <= reach[nearest], numbers, OUTSIDE)[closer]
+            least[closer] = away[closer]
+        return found
+
+
+def _directions(latitude: Floats, longitude: Floats) -> Floats:
+    """(..., 3): unit vectors from the middle of the Earth."""
+    up, around = np.radians(latitude), np.radians(longitude)
+    return np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)], -1)
+
+
+def _reach(centres: Floats) -> Floats:
+    """(y, x): a pixel reaches half way to the farthest of its diagonal neighbours."""
+    padded, reach = np.pad(centres, [(1, 1), (1, 1), (0, 0)], "edge"), np.zeros(centres.shape[:2])
+    for rows in np.s_[:-2], np.s_[2:]:
+        for columns in np.s_[:-2], np.s_[2:]:
+            reach = np.fmax(reach, np.linalg.norm(padded[rows, columns] - centres, axis=2) / 2)
+    return reach
+
+
+class _LookupTable(Places):
     """GAMMA's and ROI_PAC's tables are maps of the radar's pixel before any subset, or of 0."""
-    at = _on_map(down.attrs, *place)
-    if at is None or not is_inside(at, down.shape):
-        return None
-    y, x = (float(np.nan_to_num(table.read(Box.pixel(*at))[0, 0])) for table in (down, across))
-    top, left = (int(attrs.get(key, 0)) for key in ("SUBSET_YMIN", "SUBSET_XMIN"))
-    return (round(y) - top, round(x) - left) if y or x else None
 
+    def __init__(self, down: Raster, across: Raster, attrs: hdf5.Attrs, shape: Shape) -> None:
+        grid = stack_georeference(down.attrs)
+        if grid is None:
+            raise InputError(f"{down.path} has no grid. Run MintPy's load_data step again.")
+        self._grid, self.shape = MapGrid(grid, down.shape), shape
+        cells = np.stack([each.read(Box.whole(each.shape)).ravel() for each in (down, across)])
+        corner = [[int(attrs.get(key, 0))] for key in ("SUBSET_YMIN", "SUBSET_XMIN")]
+        self._cells = np.where(cells.any(0), cells - np.array(corner, np.float32), np.nan)
 
-def _nearest(
-    latitude: Raster, longitude: Raster, places: Sequence[tuple[float, float]]
-) -> list[Pixel | None]:
-    """MintPy's own search averages over a box, and takes places well outside for the edge."""
+    @cached_property
+    def _inverse(self) -> tuple[KDTree, Floats]:
+        known = np.isfinite(self._cells).all(0)
+        degrees = np.reshape(self._grid.degrees(Box.whole(self._grid.shape)), (2, -1))
+        return KDTree(self._cells[:, known].T, balanced_tree=False), degrees[:, known]
 
-    def distances(lat: Floats, lon: Floats, place: Sequence[float]) -> Floats:
-        east = _turned(lon - place[1]) * np.cos(np.radians(place[0]))
-        return np.where((lat != 0) | (lon != 0), np.hypot(lat - place[0], east), np.nan)
+    def degrees(self, box: Box) -> tuple[Floats, Floats]:
+        """Those of the nearest cell of the table, which may be coarser than the pixels."""
+        tree, degrees = self._inverse
+        spacing = np.sqrt(np.prod(tree.maxes - tree.mins + 1) / tree.n)
+        away, cell = tree.query(np.moveaxis(box.places, 0, -1), distance_upper_bound=2 + spacing)
+        latitude, longitude = np.where(np.isfinite(away), degrees[:, cell % tree.n], np.nan)
+        return latitude, longitude
 
-    best = [(np.inf, (0, 0))] * len(places)
-    for box in split(latitude.shape, STRIP_PIXELS):
-        strip = latitude.read(box), longitude.read(box)
-        for k, place in enumerate(places):
-            away = np.nan_to_num(distances(*strip, place), nan=np.inf)
-            y, x = divmod(int(away.argmin()), box.shape[1])
-            best[k] = min(best[k], (away[y, x], (box.top + y, box.left + x)))
-
-    def covers(pixel: Pixel, away: float) -> bool:
-        """A pixel reaches half way to its farthest neighbour."""
-        centre = Box.pixel(*pixel)
-        around = centre.grown(1, latitude.shape)
-        place = latitude.read(centre).item(), longitude.read(centre).item()
-        reach = np.nan_to_num(distances(latitude.read(around), longitude.read(around), place))
-        return bool(away <= reach.max() / 2)
-
-    return [pixel if covers(pixel, away) else None for away, pixel in best]
+    def numbers(self, latitude: Floats, longitude: Floats) -> Ints:
+        cell = self._grid.numbers(latitude, longitude)
+        return np.where(cell == OUTSIDE, OUTSIDE, self._numbered(*np.round(self._cells[:, cell])))

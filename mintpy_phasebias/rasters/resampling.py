@@ -30,7 +30,7 @@ def stack_georeference(attrs: hdf5.Attrs) -> Georeference | None:
     unit = attrs.get("Y_UNIT", "").lower()
     zone = re.fullmatch(r"(\d\d?)\s*([NS])", attrs.get("UTM_ZONE", "").strip().upper())
     code = hdf5.number(attrs, "EPSG")
-    if not code and zone:
+    if zone and code in (None, 0, 4326):
         code = (32600 if zone[2] == "N" else 32700) + int(zone[1])
     if unit.startswith("deg") or not (unit or code):
         code = 4326

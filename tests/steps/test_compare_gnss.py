@@ -21,9 +21,10 @@ from helpers import (
 from stations import place_of, write_station
 
 import mintpy_phasebias as package
-from mintpy_phasebias.final.places import Geometry
+from mintpy_phasebias.core.boxes import Box
+from mintpy_phasebias.final.places import open_places
+from mintpy_phasebias.final.sight import Sight
 from mintpy_phasebias.io.simulated import write_hdf5
-from mintpy_phasebias.io.stack import open_stack
 
 PIXELS = [(2, 2), (3, 12), (5, 20), (10, 3), (12, 10), (13, 18), (19, 4), (20, 12), (21, 20)]
 DAYS = np.arange(SMALL.days[-1] + 1)
@@ -184,6 +185,10 @@ def test_the_apps_later_steps_and_time_function_are_followed(bare):
         np.testing.assert_allclose(column(again, key), column(found, key), atol=0.02)
 
 
+def grid_of(folder):
+    return folder / "inputs", attrs_of(folder / STACK), SMALL.shape
+
+
 def in_radar_coordinates(folder):
     with edit(folder / STACK) as (_, attrs):
         for key in [key for key in attrs if key[:2] in ("X_", "Y_")]:
@@ -203,7 +208,7 @@ def test_pixels_by_latitude_and_longitude(project):
     latitude[0, 0] = longitude[0, 0] = 0
     write_hdf5(project / "inputs/geometryRadar.h5", attrs, latitude=latitude, longitude=longitude)
     places = [place(3.3, 1.8), place(23.3, 31), place(24, 31), place(10, -1), (0, 0)]
-    assert Geometry(open_stack(project / STACK)).pixels(places) == [(3, 2), (23, 31), *[None] * 3]
+    assert open_places(*grid_of(project)).pixels(places) == [(3, 2), (23, 31), *[None] * 3]
 
 
 def test_pixels_by_a_lookup_table(project):
@@ -212,7 +217,7 @@ def test_pixels_by_a_lookup_table(project):
         attrs["SUBSET_XMIN"] = 5
         data["rangeCoord"], data["azimuthCoord"] = np.indices(SMALL.shape) * 1.5
     places = [place_of(10, 4), place_of(2, 4), place_of(-1, 4), place_of(10, 30)]
-    assert Geometry(open_stack(project / STACK)).pixels(places) == [(6, 10), *[None] * 3]
+    assert open_places(*grid_of(project)).pixels(places) == [(6, 10), *[None] * 3]
 
 
 def test_pixels_in_utm(project):
@@ -220,13 +225,13 @@ def test_pixels_in_utm(project):
     with edit(project / STACK) as (_, attrs):
         attrs.update(UTM_ZONE="35N", Y_UNIT="meters", X_UNIT="meters")
         attrs.update(Y_FIRST=1450, X_FIRST=499_250, Y_STEP=-100, X_STEP=100)
-    found = Geometry(open_stack(project / STACK)).pixels([(0, 27), (0, 28), (-89, 27)])
+    found = open_places(*grid_of(project)).pixels([(0, 27), (0, 28), (-89, 27)])
     assert found == [(14, 7), None, None]
 
 
 def test_the_line_of_sight(project):
     def sight():
-        return Geometry(open_stack(project / STACK)).line_of_sight((3, 4), np.eye(3))
+        return Sight(*grid_of(project), 38.6)(Box.pixel(3, 4)).ravel()
 
     np.testing.assert_allclose(sight(), SIGHT, atol=1e-4)
     with edit(project / STACK) as (_, attrs):
@@ -236,3 +241,42 @@ def test_the_line_of_sight(project):
         data["azimuthAngle"] = np.full(SMALL.shape, 90.0)
         data["incidenceAngle"][3, 4] = 30
     np.testing.assert_allclose(sight(), [-0.5, 0, 0.75**0.5], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "code, zone, corner, place",
+    [
+        (32617, "17N", (499_250, 450), (-1000 / 110_530, -81)),  # 1 km south of the equator
+        (32617, None, (499_250, 1450), (0, -81)),
+        (3413, "3S", (-750, 1450), (90, 0)),  # the pole, with the zone of prep_nisar.py
+    ],
+)
+def test_pixels_by_the_epsg_code(project, code, zone, corner, place):
+    attrs = {"EPSG": code, "X_FIRST": corner[0], "Y_FIRST": corner[1], "Y_UNIT": "meters"}
+    attrs |= {"X_STEP": 100, "Y_STEP": -100} | ({"UTM_ZONE": zone} if zone else {})
+    places = open_places(project, {key: str(value) for key, value in attrs.items()}, SMALL.shape)
+    assert places.pixels([place]) == [(14, 7)]
+
+
+@pytest.mark.parametrize("latitude, right", [(35, -80), (-76, -55)])
+@pytest.mark.parametrize("written", [0, -90], ids=["mended upstream", "as prep_nisar.py"])
+def test_the_azimuth_of_nisar(project, latitude, right, written):
+    """Ascending and looking left, the satellite lies a little north of east."""
+    with edit(project / GEOMETRY) as (data, _):
+        data["azimuthAngle"] = np.full(SMALL.shape, right + written, "f4")
+    attrs = {"Y_FIRST": "0", "PLATFORM": "NISAR", "ORBIT_DIRECTION": "ascending"}
+    east, north, _ = Sight(project / "inputs", attrs, SMALL.shape, latitude)(Box.pixel(3, 4))
+    assert np.degrees(np.arctan2(east, north)).item() == pytest.approx(-right)
+
+
+def test_an_azimuth_that_no_orbit_has(project):
+    with edit(project / GEOMETRY) as (data, _):
+        data["azimuthAngle"] = np.full(SMALL.shape, -167, "f4")  # the heading, by mistake
+    inputs, attrs, shape = grid_of(project)
+    found = Sight(inputs, attrs, shape, 38.6)(Box.pixel(3, 4)).ravel()
+    np.testing.assert_allclose(found, SIGHT, atol=1e-4)
+    del attrs["HEADING"]
+    with pytest.raises(package.InputError, match="no polar orbit"):
+        Sight(inputs, attrs, shape, 38.6)
+    aircraft = Sight(inputs, attrs | {"HEADING": "257"}, shape, 38.6)(Box.pixel(3, 4))
+    assert aircraft[1] < -0.6

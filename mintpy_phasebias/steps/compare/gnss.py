@@ -12,7 +12,8 @@ from ...core.arrays import Floats
 from ...core.boxes import Box, Pixel
 from ...core.dates import parse_date
 from ...diagnostics.gnss import judge, on_dates, strays, without_spikes
-from ...final.places import Geometry
+from ...final.places import Places, open_places
+from ...final.sight import Sight
 from ...io import names, provenance
 from ...io.gnss import Station, read_stations
 from ...io.names import COHERENCE_MASK
@@ -82,18 +83,20 @@ def _measure(
     project: Project, final: FinalSeries, stations: list[Station], skipped: list[tuple[str, str]]
 ) -> list[Row]:
     """A row for each station that can be compared. The others join `skipped`."""
-    geometry, series = Geometry(project.stack), ensure_series(project)
+    grid = project.stack.path.parent, project.stack.attrs, project.stack.shape
+    places, series = open_places(*grid), ensure_series(project)
+    sight = Sight(*grid, places.middle[0])
     mask = series.path.with_name(COHERENCE_MASK)
     masks = [open_raster(mask, ("mask",), series.shape)] if mask.is_file() else []
     land = Land((*masks, *project.source.land.masks), ())
     dates = np.array([parse_date(date).toordinal() for date in final.dates], float)
     taken: dict[Pixel, tuple[Station, Floats]] = {}
-    for station, pixel in zip(stations, _pixels(project, geometry, stations), strict=True):
+    for station, pixel in zip(stations, _pixels(project, places, stations), strict=True):
         if pixel is None:
             skipped.append((station.name, "outside the scene"))
             continue
         box = Box.pixel(*pixel)
-        gnss = on_dates(station.days, geometry.line_of_sight(pixel, station.enu), dates)
+        gnss = on_dates(station.days, sight(box).ravel() @ station.enu, dates)
         gnss = without_spikes(gnss, final.design)
         count = int(np.isfinite(gnss).sum())
         filled = has_data(series.read(box)).all() or pixel == project.reference
@@ -114,11 +117,11 @@ def _measure(
     ]
 
 
-def _pixels(project: Project, geometry: Geometry, stations: list[Station]) -> list[Pixel | None]:
+def _pixels(project: Project, places: Places, stations: list[Station]) -> list[Pixel | None]:
     """MintPy documents GenericList.txt with the latitude first, and reads the longitude first."""
-    found = geometry.pixels([station.place for station in stations])
+    found = places.pixels([station.place for station in stations])
     generic = [k for k, station in enumerate(stations) if station.source == "GENERIC"]
-    swapped = geometry.pixels([stations[k].place[::-1] for k in generic]) if generic else []
+    swapped = places.pixels([stations[k].place[::-1] for k in generic]) if generic else []
     counts = sum(found[k] is not None for k in generic), sum(at is not None for at in swapped)
     if counts[1] > counts[0]:
         for k, pixel in zip(generic, swapped, strict=True):
