@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from .gnss import BETTER, TOO_FEW, UNBIASED, WORSE
 from .holdout import HARMS, HELPS
 
@@ -55,6 +55,11 @@ class Size(NamedTuple):
     low: float | None = None
     high: float | None = None
     error: float | None = None
+
+
+def is_significant(rate: Floats, error: Floats) -> Bools:
+    """False where the error is not known."""
+    return np.abs(rate) > SIGMAS * error
 
 
 def measure_size(velocity: Floats, std: Floats) -> Size:

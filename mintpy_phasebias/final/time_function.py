@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.dates import date_indices
 from ..io import hdf5, names, provenance
 from ..io.final import has_velocity, read_final
 from ..rasters.maps import Series
@@ -79,8 +80,16 @@ class TimeFunction:
     def weights(self, dates: tuple[str, ...]) -> Floats:
         """(term, date): what gives each coefficient from a series on all these `dates`."""
         weights = np.zeros((self.design.shape[1], len(dates)))
-        weights[:, [dates.index(date) for date in self.dates]] = np.linalg.pinv(self.design)
+        weights[:, date_indices(self.dates, dates)] = np.linalg.pinv(self.design)
         return weights
+
+    def rate(self, series: Floats, dates: tuple[str, ...]) -> tuple[Floats, Floats]:
+        """Of a `series` (date, ...): the rate, and its error by the scatter, as MintPy has it."""
+        solver, (count, terms) = np.linalg.pinv(self.design), self.design.shape
+        values = series[date_indices(self.dates, dates)]
+        found = np.tensordot(solver, values, 1)
+        scatter = np.linalg.norm(values - np.tensordot(self.design, found, 1), axis=0)
+        return found[1], scatter * np.linalg.norm(solver[1]) / np.sqrt(count - terms or np.nan)
 
     def maps(self, values: Floats, stds: Floats) -> dict[str, Floats]:
         """MintPy's datasets from the coefficients (term, pixel), without intercept and phases.

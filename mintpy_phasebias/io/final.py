@@ -33,11 +33,7 @@ class FinalVelocity:
 
 def has_velocity(folder: Path) -> bool:
     """Whether the folder's corrected velocity belongs to its corrected series."""
-    series, velocity = (
-        provenance.read_record(folder / name).get(provenance.FINGERPRINT)
-        for name in names.CORRECTIONS
-    )
-    return series is not None and series == velocity
+    return provenance.made_together(folder, *names.CORRECTIONS)
 
 
 def read_final(folder: Path) -> FinalVelocity:

@@ -80,6 +80,12 @@ def read_record(path: Path) -> hdf5.Attrs:
     return {key: value for key, value in attrs.items() if key.startswith(PREFIX)}
 
 
+def made_together(folder: Path, *files: str, like: hdf5.Attrs | None = None) -> bool:
+    """Whether these files are ours, and of one run: that of the record which they are `like`."""
+    records = [read_record(folder / name) for name in files]
+    return all(each and each[FINGERPRINT] == (like or records[0])[FINGERPRINT] for each in records)
+
+
 def read_json(path: Path) -> dict[str, Any] | None:
     """One of our JSON outputs, or None if it is absent or not ours."""
     return json.loads(path.read_text(encoding="utf-8")) if read_record(path) else None

@@ -41,18 +41,17 @@ class Errors:
     @classmethod
     def of(cls, folder: Path) -> Errors | None:
         """None if the method has no error model, or the estimate is from before release 0.4."""
-        made = [provenance.read_record(folder / n) for n in (names.BIAS, names.ERROR, names.CYCLES)]
-        if not all(made) or len({record[provenance.FINGERPRINT] for record in made}) > 1:
+        if not provenance.made_together(folder, names.BIAS, names.ERROR, names.CYCLES):
             return None
         with hdf5.reading(folder / names.ERROR) as file:
             dates = tuple(map(hdf5.text, file["errorDate"][:]))
             return cls(folder, dates, Budget(*(file[name][:] for name in SHAPES)))
 
-    def read(self, box: Box) -> ErrorMaps:
-        part = (..., *box.slices)
+    def read(self, box: Box, step: int = 1) -> ErrorMaps:
+        part = np.s_[..., box.top : box.bottom : step, box.left : box.right : step]
         with hdf5.reading(self.folder / names.ERROR) as file:
             bias, noise, rate, cycles = (file[name][part] for name in MAPS)
-        doubtful = np.zeros((len(self.dates), *box.shape), bool)
+        doubtful = np.zeros((len(self.dates), *noise.shape), bool)
         if (cycles > 0).any():
             with hdf5.reading(self.folder / names.CYCLES) as file:
                 doubtful = file["timeseries"][part] == DOUBTFUL

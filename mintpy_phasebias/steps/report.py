@@ -23,6 +23,7 @@ from ..io.final import final_bias
 from ..io.findings import Findings
 from ..io.folder import locked, write_text
 from ..io.names import velocity_file
+from ..io.provenance import made_together
 from ..options.declarations import Options
 from ..rasters.maps import open_raster, open_series
 from ..reporting import estimate_figures as figures
@@ -42,7 +43,7 @@ from ..reporting.page import Page
 from ..reporting.pictures import read_png
 from ..reporting.prose import describe_nl
 from ..reporting.tables import AGREEMENT, Table, station_table, tables
-from .results import holds, load
+from .results import load
 from .verdict import keep_verdict
 
 # Fewer biased pixels than this are strays, and their decay says nothing of the scene.
@@ -81,7 +82,10 @@ class _Report:
         self.page = Page(f"Phase bias in {folder.name}")
         self.result = result = load(folder)
         self.stack, self.final = result.stack, result.final
-        if not (self.stack or holds(folder, names.COMPARISON) or holds(folder, names.MASK)):
+        if not (
+            self.stack
+            or any(made_together(folder, name) for name in (names.COMPARISON, names.MASK))
+        ):
             raise InputError(
                 f"{folder} holds no result of mintpy_phasebias. Run 'phasebias run' first,"
                 " or give the folder that it wrote to."
@@ -135,7 +139,7 @@ class _Report:
 
     def _mask(self) -> None:
         self.page.heading("Closure and the mask")
-        if not holds(self.folder, names.TAU, names.MASK):
+        if not made_together(self.folder, names.TAU, names.MASK):
             return self.page.missing("There is no mask yet.", self.result.command("mask"))
         return self.page.figure(
             figures.mask_figure(

@@ -9,10 +9,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..final.time_function import final_fit
-from ..io import currency, hdf5, names, provenance
+from ..io import currency, names, provenance
 from ..io.final import FinalVelocity, read_final
 from ..io.findings import Findings, read_findings
 from ..io.names import KINDS, velocity_file
+from ..io.provenance import made_together
 from ..io.shell import shell
 from ..io.stack import STACK_NAMES, project_folder
 from ..io.template import read_options
@@ -69,7 +70,7 @@ class Result:
 def load(folder: Path) -> Result:
     currency.recall(folder)
     findings = read_findings(folder)
-    if findings and not holds(folder, *names.ESTIMATES, like=findings.record):
+    if findings and not made_together(folder, *names.ESTIMATES, like=findings.record):
         findings = None
     stacks = [path for name in STACK_NAMES if (path := folder / "inputs" / name).exists()]
     stack = stacks[0] if stacks else currency.located(findings.stack, folder) if findings else None
@@ -95,15 +96,6 @@ def load(folder: Path) -> Result:
     )
 
 
-def holds(folder: Path, *files: str, like: hdf5.Attrs | None = None) -> bool:
-    """Whether these files are ours, and were made together with the record that they are `like`."""
-    records = [provenance.read_record(folder / name) for name in files]
-    return all(
-        record and record[provenance.FINGERPRINT] == (like or record)[provenance.FINGERPRINT]
-        for record in records
-    )
-
-
 def _changed_for_later_steps(folder: Path, stack: Path, template: str | None) -> Path | None:
     inputs, record = (
         read_final(folder).inputs,
@@ -126,7 +118,7 @@ def _why_not(folder: Path, compared: Json, findings: Findings | None) -> str:
     alone = compared.get("alone", {}).get("corrected", ())
     files = [velocity_file(kind, label) for label in labels for kind in KINDS]
     files += [velocity_file(names.ALONE, label) for label in alone]
-    if not compared or not holds(folder, *files, like=compared["record"]):
+    if not compared or not made_together(folder, *files, like=compared["record"]):
         return "There is no comparison yet."
     if findings and (
         findings.options != compared["options"]

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.boxes import Box, Pixel
-from ...core.dates import parse_date
+from ...core.dates import date_indices, parse_date
 from ...diagnostics.gnss import judge, on_dates, strays, without_spikes
+from ...final.maps import Final
 from ...final.places import Places, open_places
 from ...final.sight import Sight
 from ...io import names, provenance
@@ -23,7 +24,6 @@ from ...rasters.maps import has_data, open_raster
 from ..correct import estimated_options
 from ..invert import ensure_series
 from ..run import run_steps
-from .final_series import FinalSeries
 
 # A station must have solutions around this share of the radar's dates.
 MIN_SHARE = 0.5
@@ -35,7 +35,7 @@ def compare_gnss(project: Project, folder: Path) -> dict[str, Any]:
     stations, skipped = read_stations(folder)
     _ensure_correction(project)
     earlier = len(project.messages.warnings)
-    final = FinalSeries(project.folder)
+    final = Final.of(project.folder)
     rows = _measure(project, final, stations, skipped)
 
     def misfit(state: str) -> Floats:
@@ -62,7 +62,7 @@ def compare_gnss(project: Project, folder: Path) -> dict[str, Any]:
         "offsets": offsets,
         "skipped": [{"name": name, "reason": reason} for name, reason in sorted(skipped)],
         "warnings": project.messages.warnings[earlier:],
-        "dates": final.dates,
+        "dates": final.function.dates,
         "used": rows,
     }
 
@@ -80,7 +80,7 @@ def _ensure_correction(project: Project) -> None:
 
 
 def _measure(
-    project: Project, final: FinalSeries, stations: list[Station], skipped: list[tuple[str, str]]
+    project: Project, final: Final, stations: list[Station], skipped: list[tuple[str, str]]
 ) -> list[Row]:
     """A row for each station that can be compared. The others join `skipped`."""
     grid = project.stack.path.parent, project.stack.attrs, project.stack.shape
@@ -89,7 +89,7 @@ def _measure(
     mask = series.path.with_name(COHERENCE_MASK)
     masks = [open_raster(mask, ("mask",), series.shape)] if mask.is_file() else []
     land = Land((*masks, *project.source.land.masks), ())
-    dates = np.array([parse_date(date).toordinal() for date in final.dates], float)
+    dates = np.array([parse_date(date).toordinal() for date in final.function.dates], float)
     taken: dict[Pixel, tuple[Station, Floats]] = {}
     for station, pixel in zip(stations, _pixels(project, places, stations), strict=True):
         if pixel is None:
@@ -97,12 +97,12 @@ def _measure(
             continue
         box = Box.pixel(*pixel)
         gnss = on_dates(station.days, sight(box).ravel() @ station.enu, dates)
-        gnss = without_spikes(gnss, final.design)
+        gnss = without_spikes(gnss, final.function.design)
         count = int(np.isfinite(gnss).sum())
         filled = has_data(series.read(box)).all() or pixel == project.reference
         if not (filled and land.read(box).all()):
             skipped.append((station.name, "masked: its pixel has no reliable data"))
-        elif count < max(MIN_SHARE * len(dates), final.design.shape[1] + 1):
+        elif count < max(MIN_SHARE * len(dates), final.function.design.shape[1] + 1):
             skipped.append((station.name, f"short: it has {count} of the {len(dates)} dates"))
         elif pixel in taken:  # they would share one error, and count it twice
             other = taken[pixel][0]
@@ -110,10 +110,8 @@ def _measure(
         else:
             taken[pixel] = station, gnss
     return [
-        {"name": station.name, "frame": station.frame, "y": y, "x": x} | _fit(final, gnss, insar)
-        for ((y, x), (station, gnss)), insar in zip(
-            taken.items(), final.read(list(taken)), strict=True
-        )
+        {"name": station.name, "frame": station.frame, "y": y, "x": x} | _fit(final, gnss, (y, x))
+        for (y, x), (station, gnss) in taken.items()
     ]
 
 
@@ -134,11 +132,12 @@ def _pixels(project: Project, places: Places, stations: list[Station]) -> list[P
     return found
 
 
-def _fit(final: FinalSeries, gnss: Floats, insar: Floats) -> Row:
+def _fit(final: Final, gnss: Floats, pixel: Pixel) -> Row:
     """The same time function through all three series, on the dates that they share."""
-    series = 1e3 * np.vstack([gnss, insar])
+    function, insar = final.function, np.array(final.series(Box.pixel(*pixel)))[..., 0, 0]
+    series = np.vstack([1e3 * gnss, insar[:, date_indices(function.dates, final.after.dates)]])
     shared = np.isfinite(series).all(0)
-    rates = np.linalg.lstsq(final.design[shared], series[:, shared].T, rcond=None)[0][1]
+    rates = np.linalg.lstsq(function.design[shared], series[:, shared].T, rcond=None)[0][1]
     series -= series[:, shared].mean(1, keepdims=True)
     states = ("gnss", "before", "after")
     return {
