@@ -66,7 +66,7 @@ FILES_FOOTER = f"""
 | `estimated` | A bias could be estimated. `numLoops` says from how many loops. |
 | `coherent` | The short loops are more than noise. |
 | `cyclesReliable` | They are coherent, and few of them are a cycle off. On a small network, none may be. |
-| `significant` | The bias stands out from the noise, and reaches 1 mm/yr. |
+| `significant` | The velocity in `velocityBias.h5` is over three times its bias error. For a method without that error, the bias stands out from the noise and reaches 1 mm/yr. |
 | `extrapolated` | The bias has not faded by the longest pairs. |
 | `lostCycles` | Pairs lost cycles together, and were mended. `biasCycles.h5` says when. |
 | `undecidedCycles` | Another count of the cycles is about as likely. `cyclesReliable` is then 0, and the bias error covers both. |

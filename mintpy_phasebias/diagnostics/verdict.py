@@ -18,6 +18,9 @@ CORRECTED, ORIGINAL, UNDECIDED = "corrected", "original", "undecided"
 LITTLE_RATE = 1.0
 # The range reaches this many times velocityStd to either side.
 SIGMAS = 2
+# A pixel's bias is significant from so many times that on. What is removed holds noise too, which
+# alone exceeds twice the error at a tenth of the pixels.
+SIGNIFICANT = 3
 # Hidden pairs confirm a correction only if it leaves no more than this share of their drift.
 MOST_LEFT = 0.5
 # From this share of the pixels on, leaving out the others is not worth a mention.
@@ -57,9 +60,9 @@ class Size(NamedTuple):
     error: float | None = None
 
 
-def is_significant(rate: Floats, error: Floats) -> Bools:
+def is_significant(bias: Floats, error: Floats) -> Bools:
     """False where the error is not known."""
-    return np.abs(rate) > SIGMAS * error
+    return np.abs(bias) > SIGNIFICANT * error
 
 
 def measure_size(velocity: Floats, std: Floats) -> Size:

@@ -86,7 +86,9 @@ class Final:
 
     @cached_property
     def reference_errors(self) -> ErrorMaps | None:
-        return self.errors and self.reference and self.errors.read(Box.pixel(*self.reference))
+        if self.errors and self.reference:
+            return self.errors.read(Box.pixel(*self.reference))
+        return None
 
     def on_error_dates(self, weights: Floats) -> Floats:
         """The series may have lost dates since the estimate."""

@@ -92,9 +92,14 @@ def describe_findings(findings: Findings) -> list[str]:
     if source := describe_source(findings.decay or {}):
         texts.append(source)
     if (share := found.biased_share) >= 0.005:
+        test = (
+            "is over three times its error"
+            if found.median_std_mm_yr
+            else "stands out from the noise"
+        )
         texts.append(
-            f"At {share:.0%} of the {found.pixels:,} estimated pixels, the bias is large enough"
-            " to stand out from the noise of that one pixel. There it is"
+            f"At {share:.0%} of the {found.pixels:,} estimated pixels, the bias is significant:"
+            f" it {test}. There it is"
             f" {found.biased_rms_mm_yr:.1f} mm/yr RMS, and {found.biased_mean_mm_yr:+.1f}"
             " mm/yr on average (negative looks like subsidence). Elsewhere the correction"
             " removes a weaker bias together with that noise."

@@ -97,6 +97,8 @@ def test_the_error_bar_is_that_of_the_projects_time_function(done):
         std = read(done / REMOVED, f"{name}Std")
         assert np.mean((np.abs(after - true[name]) <= 2 * std)[LAND]) > 0.9 and std[LAND].any()
     wider = read(done / REMOVED, "velocityStd")
+    significant = np.abs(read(done / REMOVED, "velocity")) > 3 * wider
+    np.testing.assert_array_equal(read(done / "biasQuality.h5", "significant"), significant)
     assert np.nanmedian(wider) > 1.5 * np.nanmedian(line)
     size = np.sqrt(np.mean(read(done / REMOVED, "velocity")[LAND] ** 2))
     assert verdict(done)["bias_mm_yr"] == pytest.approx(1e3 * size, rel=0.03)

@@ -10,6 +10,7 @@ from ...core.budget import Budget, ErrorMaps
 from ...core.dates import date_indices, period_attributes, rate_weights
 from ...core.network import group_sums
 from ...diagnostics.coherent import ShortLoops
+from ...diagnostics.verdict import is_significant
 from ...estimators.base import Estimate
 from ...io import hdf5, names, provenance
 from ...io.staging import Layer, Output, series_output
@@ -172,6 +173,10 @@ class BiasEstimate(Product):
         )
         strong = np.abs(rates[0] * self._scale) >= MIN_RATE
         velocity = np.tensordot(self._rate, series, 1)
+        noticeable = coherent & (np.abs(velocity) >= MIN_RATE)
+        significant = flag(estimate.significant, True) & noticeable
+        if self._uncertainty:
+            significant = is_significant(velocity, errors[names.VELOCITY_BIAS, "velocityStd"])
         assert estimate.steps is not None
         undecided = flag(estimate.undecided, False)
         return {
@@ -188,10 +193,8 @@ class BiasEstimate(Product):
             (names.QUALITY, "cyclesReliable"): flag(estimate.cycles_reliable, closed)
             & coherent
             & ~undecided,
-            (names.QUALITY, "significant"): flag(estimate.significant, True)
-            & coherent
-            & (np.abs(velocity) >= MIN_RATE),
-            (names.QUALITY, "extrapolated"): flag(estimate.extrapolated, False),
+            (names.QUALITY, "significant"): significant,
+            (names.QUALITY, "extrapolated"): flag(estimate.extrapolated, False) & noticeable,
             (names.QUALITY, "lostCycles"): flag(estimate.lost_cycles, False),
             (names.QUALITY, "undecidedCycles"): undecided,
             (names.CYCLES, "timeseries"): box.cut(estimate.steps, window.box)[self._dates]

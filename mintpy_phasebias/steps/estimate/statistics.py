@@ -37,7 +37,7 @@ def measure_statistics(place: Place) -> Statistics:
             biased.sum(),
             (rate[biased] ** 2).sum(),
             rate[biased].sum(),
-            (biased & extrapolated).sum(),
+            (extrapolated & ~lost).sum(),
             (estimated & ~reliable).sum(),
         ]
         errors.append(std.read(box)[estimated][::stride].copy())

@@ -10,8 +10,9 @@ import h5py
 import numpy as np
 
 from ...core.arrays import Floats, flat
-from ...core.boxes import Box
+from ...core.boxes import Box, split
 from ...core.dates import period_attributes
+from ...diagnostics.verdict import is_significant
 from ...engine.driver import plan_blocks
 from ...final.time_function import Fit, TimeFunction
 from ...io import names, provenance
@@ -24,7 +25,7 @@ from ...project.products import Values, staged_blocks
 from ...project.reference import reference_attributes
 from ...rasters.errors import Errors
 from ...rasters.maps import Series, has_data, open_raster, open_series
-from ..estimate.statistics import measure_statistics
+from ..estimate.statistics import STRIP_PIXELS, measure_statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +121,21 @@ def write_removed(
         plan = plan_blocks(options, after.shape, 4 * 10 * len(bias.dates), (64, 64))
         with staged_blocks("velocity removed", folder, outputs, task, plan, options) as staging:
             staging.publish()
+        if task.errors:
+            _update_significance(folder)
         _update_statistics(folder)
     if not before:
         remove_ours(folder / names.FINAL_BIAS)
+
+
+def _update_significance(folder: Path) -> None:
+    path = folder / names.VELOCITY_BIAS
+    rate, std = (open_raster(path, (name,)) for name in ("velocity", "velocityStd"))
+    with replacing(folder / names.QUALITY) as partial:
+        shutil.copyfile(folder / names.QUALITY, partial)
+        with h5py.File(partial, "r+") as file:
+            for box in split(rate.shape, STRIP_PIXELS):
+                file["significant"][box.slices] = is_significant(rate.read(box), std.read(box))
 
 
 def _update_statistics(folder: Path) -> None:
