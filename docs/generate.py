@@ -11,7 +11,7 @@ from pathlib import Path
 import h5py
 
 import mintpy_phasebias as package
-from mintpy_phasebias.cli.parser import COMMANDS
+from mintpy_phasebias.cli.commands import COMMANDS
 from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.io.template import template_section
 from mintpy_phasebias.options.declarations import DECLARATIONS
@@ -91,7 +91,7 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def options_page() -> str:
-    commands = [[f"`{name}`", text] for name, (text, _, _) in COMMANDS.items()]
+    commands = [[f"`{name}`", command.text] for name, command in COMMANDS.items()]
     page = (
         f"{NOTICE}# Commands and options\n\n{table(['Command', 'Job'], commands)}\n"
         "`phasebias COMMAND --help` lists a command's flags, with examples. The exit status"

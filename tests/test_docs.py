@@ -23,8 +23,8 @@ def test_every_command_that_is_shown_parses():
     lines = re.findall(r"^phasebias(?: |(?=App))(.+)", text.replace("\\\n", ""), re.MULTILINE)
     lines += [
         f"{name} {example}"
-        for name, (_, _, examples) in parser.COMMANDS.items()
-        for example in examples
+        for name, command in parser.COMMANDS.items()
+        for example in command.examples
     ]
     assert len(lines) > 40
     for line in lines:

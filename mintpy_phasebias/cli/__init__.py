@@ -18,8 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     if argv[:1] == ["app"]:
         return app_main(argv[1:])
-    from .commands import execute
-    from .parser import build_parser
+    from .parser import build_parser, execute
 
     arguments = build_parser().parse_args(argv)
     level = logging.DEBUG if "verbose" in arguments else logging.INFO

@@ -16,15 +16,15 @@ from ..io.shell import shell
 from ..io.template import template_section
 from ..version import __version__
 from .arguments import add_option
-from .commands import read_flags
-from .parser import COMMANDS
+from .commands import COMMANDS
+from .parser import read_flags
 
 FLAGS = ("method", "nl", "num_sigma", "eps", "unwrap", "slc_dir", "long_pairs", "exclude", "force")
 
 
 def build_parser(steps: list[str]) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = stock.create_parser()
-    parser.prog, parser.description = "phasebias app", COMMANDS["app"][0]
+    parser.prog, parser.description = "phasebias app", COMMANDS["app"].text
     parser.epilog = stock.EXAMPLE.replace("smallbaselineApp.py", "phasebiasApp.py")
     for group in parser._action_groups:
         if group.description:

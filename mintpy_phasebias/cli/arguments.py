@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from argparse import ArgumentParser
-from collections.abc import Callable
 from typing import Any
 
 from ..options import parsers
@@ -31,18 +30,18 @@ def add_option(command: argparse._ActionsContainer, name: str, text: str | None 
     )
 
 
-def _stack(command: ArgumentParser) -> None:
+def stack(command: ArgumentParser) -> None:
     add, text = command.add_argument, "MintPy's inputs/ifgramStack.h5, or the project folder."
     add("stack", nargs="?", default=None, metavar="STACK", help=text)
     add("-i", "--ifgramstack", dest="stack_flag", default=None, metavar="STACK", help="The same.")
 
 
-def _verbose(command: ArgumentParser) -> None:
+def verbose(command: ArgumentParser) -> None:
     text = "Print the findings behind the verdict too."
     command.add_argument("--verbose", action="store_true", help=text)
 
 
-def _demo(command: ArgumentParser) -> None:
+def demo(command: ArgumentParser) -> None:
     add = command.add_argument
     add(
         "folder",
@@ -64,11 +63,11 @@ def _demo(command: ArgumentParser) -> None:
     )
 
 
-def _check(command: ArgumentParser) -> None:
+def check(command: ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="Print JSON, for scripts.")
 
 
-def _order(command: ArgumentParser) -> None:
+def order(command: ArgumentParser) -> None:
     add = command.add_argument
     add(
         "--for",
@@ -98,7 +97,7 @@ def _order(command: ArgumentParser) -> None:
     )
 
 
-def _invert(command: ArgumentParser) -> None:
+def invert(command: ArgumentParser) -> None:
     """The flags of ifgram_inversion.py."""
 
     def add(flags: str, dest: str, metavar: str, text: str) -> None:
@@ -138,13 +137,13 @@ def _invert(command: ArgumentParser) -> None:
     add_option(command, "water_mask", "Skip its zeros. Default: the project's waterMask.h5.")
 
 
-def _report(command: ArgumentParser) -> None:
+def report(command: ArgumentParser) -> None:
     text = "The folder with the results."
     command.add_argument("folder", nargs="?", default=".", metavar="DIR", help=text)
     add_option(command, "ram")
 
 
-def _fix_unwrap(command: ArgumentParser) -> None:
+def fix_unwrap(command: ArgumentParser) -> None:
     text = "The dataset to repair. Default: unwrapPhase."
     command.add_argument("-d", "--dset", dest="dataset", metavar="NAME", help=text)
     add_option(command, "water_mask")
@@ -152,14 +151,14 @@ def _fix_unwrap(command: ArgumentParser) -> None:
     add_option(command, "force")
 
 
-def _slcs(command: ArgumentParser) -> None:
+def slcs(command: ArgumentParser) -> None:
     add, text = command.add_argument, "The folder with one subfolder per date, such as merged/SLC."
     add("slcs", metavar="SLC_DIR", help=text)
     add("--looks", nargs=2, type=int, metavar=("AZ", "RG"), help="Looks in azimuth and range.")
     add("--like", metavar="STACK", help="Take the looks, subset and dates from a stack.")
 
 
-def _form_pairs(command: ArgumentParser) -> None:
+def form_pairs(command: ArgumentParser) -> None:
     add = command.add_argument
     add("-o", "--output", required=True, metavar="FILE", help="The stack to write.")
     add_option(command, "bw", "Form all pairs from con-1 to con-N.")
@@ -179,7 +178,7 @@ def _form_pairs(command: ArgumentParser) -> None:
     add_option(command, "force")
 
 
-def _link(command: ArgumentParser) -> None:
+def link(command: ArgumentParser) -> None:
     add = command.add_argument
     add(
         "-o",
@@ -202,7 +201,7 @@ def _link(command: ArgumentParser) -> None:
     add_option(command, "force")
 
 
-def _load_licsar(command: ArgumentParser) -> None:
+def load_licsar(command: ArgumentParser) -> None:
     add = command.add_argument
     add("folder", metavar="DIR", help="The folder with one subfolder per pair.")
     add(
@@ -231,23 +230,3 @@ def _load_licsar(command: ArgumentParser) -> None:
     )
     text = "Move another stack that is in the way to phaseBiasBackup/."
     add("--force", action="store_true", help=text)
-
-
-OWN_ARGUMENTS: dict[str, list[Callable[[ArgumentParser], None]]] = {
-    "demo": [_demo],
-    "app": [],
-    "run": [_stack, _verbose],
-    "check": [_stack, _check],
-    "order": [_stack, _order],
-    "invert": [_stack, _invert],
-    "closure": [_stack],
-    "mask": [_stack],
-    "estimate": [_stack, _verbose],
-    "correct": [_stack, _verbose],
-    "compare": [_stack, _verbose],
-    "report": [_report],
-    "fix-unwrap": [_stack, _fix_unwrap],
-    "form-pairs": [_slcs, _form_pairs],
-    "link": [_slcs, _link],
-    "load-licsar": [_load_licsar],
-}

@@ -1,117 +1,175 @@
-"""From parsed arguments to the functions behind the commands."""
+"""Each command once: what it does, the function behind it, its arguments and examples."""
 
 from __future__ import annotations
 
-import argparse
-import inspect
 import json
-import os
-import sys
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import api
-from ..errors import InputError
-from ..io.template import read_options
-from ..options import parsers
-from ..options.declarations import DECLARATIONS, UNUSED, Options, is_auto
+from . import arguments as own
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "run": api.run,
-    "check": api.check,
-    "order": api.order,
-    "invert": api.invert,
-    "closure": api.compute_closure,
-    "mask": api.compute_mask,
-    "estimate": api.estimate,
-    "correct": api.correct,
-    "compare": api.compare,
-    "report": api.report,
-    "fix-unwrap": api.fix_unwrap,
-    "form-pairs": api.form_pairs,
-    "link": api.link,
+STACK = "inputs/ifgramStack.h5"
+_COMMON = ("input", "loops", "bandwidth", "output", "compute")
+
+
+class Command(NamedTuple):
+    """`groups` are those of the options that it takes. `shown` makes its result a text to print."""
+
+    text: str
+    function: Callable[..., Any] | None
+    arguments: Sequence[Callable[[ArgumentParser], None]]
+    groups: Sequence[str]
+    examples: Sequence[str]
+    shown: Callable[[Any, Namespace], str] | None = None
+
+
+def _demo(folder: str, with_slcs: bool = False, uncorrected: bool = False) -> None:
+    from .demo import run_demo
+
+    run_demo(Path(folder), with_slcs=with_slcs, uncorrected=uncorrected)
+
+
+def _check_text(result: dict[str, Any], arguments: Namespace) -> str:
+    from ..reporting.terminal import check_text
+
+    return json.dumps(result, indent=1) if "json" in arguments else check_text(result)
+
+
+def _comparison_text(result: dict[str, Any], _: Namespace) -> str:
+    from ..reporting.terminal import comparison_text
+
+    return comparison_text(result)
+
+
+COMMANDS = {
+    "demo": Command(
+        "Simulate a project, run the whole workflow, and print the errors against the truth.",
+        _demo,
+        [own.demo],
+        (),
+        ("", "my-demo --slc"),
+    ),
+    "app": Command(
+        "smallbaselineApp with the phase-bias steps; also installed as phasebiasApp.py.",
+        None,
+        [],
+        (),
+        (),
+    ),
+    "run": Command(
+        "Closure, mask, estimate and correct in one go on an existing project.",
+        api.run,
+        [own.stack, own.verbose],
+        ("method", *_COMMON, "run", "closure", "correct"),
+        (STACK, f"{STACK} --method zheng --nl 20 -o zheng", f"{STACK} --slc ../merged/SLC"),
+    ),
+    "check": Command(
+        "Say what the network supports and which pairs would help most. Writes nothing.",
+        api.check,
+        [own.stack, own.check],
+        ("input", "loops", "bandwidth"),
+        (STACK, f"{STACK} > pairs.txt"),
+        _check_text,
+    ),
+    "order": Command(
+        "Write what your processor runs to form the pairs that would help most. Submits nothing.",
+        api.order,
+        [own.stack, own.order],
+        ("input", "loops", "bandwidth"),
+        (
+            f"{STACK} --for topsstack --from .. -o longPairs",
+            f"{STACK} --for hyp3 --count 20 --from ../hyp3 -o longPairs",
+            f"{STACK} --for gmtsar --pairs pairs.txt --from .. -o longPairs",
+        ),
+        lambda order, _: order["next_steps"].rstrip("\n"),
+    ),
+    "invert": Command(
+        "Invert the kept pairs into the same three files as ifgram_inversion.py, sooner.",
+        api.invert,
+        [own.stack, own.invert],
+        ("output", "compute"),
+        (f"{STACK} -t smallbaselineApp.cfg", f"{STACK} -w fim --mask-dset coherence -o fim"),
+    ),
+    "closure": Command(
+        "Write sequential and cumulative closure phases per connection level.",
+        api.compute_closure,
+        [own.stack],
+        ("closure", *_COMMON),
+        (f"{STACK} --conn 2 5 20", f"{STACK} --unwrap snaphu"),
+    ),
+    "mask": Command(
+        "Write tau and the mask of pixels that are susceptible to bias.",
+        api.compute_mask,
+        [own.stack],
+        _COMMON,
+        (f"{STACK} --nl 20 --num-sigma 2.5",),
+    ),
+    "estimate": Command(
+        "Estimate the bias of the time series.",
+        api.estimate,
+        [own.stack, own.verbose],
+        ("method", *_COMMON),
+        (f"{STACK} --method zheng",),
+    ),
+    "correct": Command(
+        "Subtract the estimated bias from the time series.",
+        api.correct,
+        [own.stack, own.verbose],
+        ("method", *_COMMON, "correct"),
+        (STACK, f"{STACK} --ifgrams", f"{STACK} --timeseries timeseries_ERA5.h5"),
+    ),
+    "compare": Command(
+        "Compare velocities by bandwidth, before and after correction.",
+        api.compare,
+        [own.stack, own.verbose],
+        ("compare", "method", "input", "loops", "output", "compute"),
+        (
+            f"{STACK} --bw 1 3 5",
+            f"{STACK} --methods joint zheng --reference linked.h5",
+            f"{STACK} --gnss GNSS-UNR",
+        ),
+        _comparison_text,
+    ),
+    "report": Command(
+        "Write one HTML page of the results in a folder.",
+        api.report,
+        [own.report],
+        ("report",),
+        (".", ". --yx 120 340"),
+        lambda path, _: str(path),
+    ),
+    "fix-unwrap": Command(
+        "Repair unwrapping errors from closure, in a new dataset of the stack.",
+        api.fix_unwrap,
+        [own.stack, own.fix_unwrap],
+        ("compute",),
+        (STACK,),
+    ),
+    "form-pairs": Command(
+        "Form multilooked interferograms from coregistered ISCE2 SLCs.",
+        api.form_pairs,
+        [own.slcs, own.form_pairs],
+        ("compute",),
+        (
+            "merged/SLC --looks 4 20 --bw 3 --nl 15 -o pairs.h5",
+            f"merged/SLC --like {STACK} --pairs pairs.txt -o long.h5",
+        ),
+    ),
+    "link": Command(
+        "Build a phase-linked reference series from coregistered ISCE2 SLCs.",
+        api.link,
+        [own.slcs, own.link],
+        ("compute",),
+        (f"merged/SLC --like {STACK} --method emi -o linked.h5",),
+    ),
+    "load-licsar": Command(
+        "Make a MintPy project from LiCSAR's GEOC or LiCSBAS's GEOCmlN folder.",
+        api.load_licsar,
+        [own.load_licsar],
+        (),
+        ("GEOC -o mintpy --bbox 38.4 38.8 27.1 27.7", "GEOCml10 -o mintpy"),
+    ),
 }
-# These keywords of the API are also the names of options, so their arguments have other names.
-KEYWORDS = {"slcs": "slc_dir", "linker": "method"}
-
-
-def execute(arguments: argparse.Namespace) -> None:
-    given = dict(vars(arguments))
-    command = given.pop("command")
-    if command == "demo":
-        from .demo import run_demo
-
-        run_demo(Path(given.pop("folder")), **given)
-    elif command == "load-licsar":
-        if lists := given.get("bad_pairs"):
-            given["bad_pairs"] = [path for path in lists if parsers.word(path) not in parsers.NO]
-        api.load_licsar(**given)
-    else:
-        # The block driver spreads the work; BLAS threads would only start up and contend.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        _show(arguments, _call(FUNCTIONS[command], arguments))
-
-
-def _call(function: Callable[..., Any], arguments: argparse.Namespace) -> Any:
-    """With the options, and with those of the other arguments that it takes."""
-    if getattr(arguments, "unwrap", None) == "any" and arguments.command == "form-pairs":
-        from ..closure.spatial import installed_unwrapper
-
-        arguments.unwrap = installed_unwrapper()
-    templates = [arguments.template] if "template" in arguments else []
-    given = {KEYWORDS.get(k, k): v for k, v in vars(arguments).items() if k not in DECLARATIONS}
-    given["options"] = read_options(*templates, **read_flags(arguments))
-    _warn_of_unused_flags(arguments, given["options"])
-    if "stack" in arguments:
-        given["stack"] = _stack(arguments)
-    taken = inspect.signature(function).parameters
-    return function(**{name: value for name, value in given.items() if name in taken})
-
-
-def _warn_of_unused_flags(arguments: argparse.Namespace, options: Options) -> None:
-    unused = dict.fromkeys(UNUSED.get(arguments.command, ()), f"on {arguments.command}")
-    if arguments.command == "run" and not options.keep_closure and options.unwrap == "stack":
-        unused["connections"] = "without --keep-closure"
-    if options.cluster in ("no", "local"):
-        unused["cluster_config"] = "without a batch system in --cluster"
-    for name, where in unused.items():
-        if name in arguments:  # not logged, since `check` logs nothing
-            print(f"warning: {DECLARATIONS[name].flags[0]} has no effect {where}.", file=sys.stderr)
-
-
-def _show(arguments: argparse.Namespace, result: Any) -> None:
-    if arguments.command == "check":
-        from ..reporting.terminal import check_text
-
-        print(json.dumps(result, indent=1) if "json" in arguments else check_text(result))
-    elif arguments.command == "compare":
-        from ..reporting.terminal import comparison_text
-
-        print(comparison_text(result))
-    elif arguments.command == "order":
-        print(result["next_steps"], end="")
-    elif arguments.command == "report":
-        print(result)
-
-
-def read_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = dict(vars(arguments))
-    if not is_auto(given.get("out_dir")):  # a folder may be called off or none
-        given["out_dir"] = os.path.join(".", os.path.expanduser(given["out_dir"]))
-    return {
-        name: None
-        if is_auto(value)
-        else DECLARATIONS[name].read(value, DECLARATIONS[name].flags[0])
-        for name, value in given.items()
-        if name in DECLARATIONS
-    }
-
-
-def _stack(arguments: argparse.Namespace) -> str:
-    given = {arguments.stack, arguments.stack_flag} - {None}
-    if len(given) != 1:
-        raise InputError(
-            f"Give one stack, as in: phasebias {arguments.command} inputs/ifgramStack.h5"
-        )
-    return str(given.pop())

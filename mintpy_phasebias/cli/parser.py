@@ -1,109 +1,24 @@
-"""The command line, built from the declared options."""
+"""The command line: built from the commands and the declared options, and carried out."""
 
 from __future__ import annotations
 
 import argparse
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
 
-from ..options.declarations import DECLARATIONS
+from ..errors import InputError
+from ..io.template import read_options
+from ..options import parsers
+from ..options.declarations import DECLARATIONS, UNUSED, Options, is_auto
 from ..version import __version__
-from .arguments import OWN_ARGUMENTS, add_option
+from .arguments import add_option
+from .commands import COMMANDS
 
-STACK = "inputs/ifgramStack.h5"
-_COMMON = ("input", "loops", "bandwidth", "output", "compute")
-# What each command does, the groups of options that it takes, and examples.
-COMMANDS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
-    "demo": (
-        "Simulate a project, run the whole workflow, and print the errors against the truth.",
-        (),
-        ("", "my-demo --slc"),
-    ),
-    "app": (
-        "smallbaselineApp with the phase-bias steps; also installed as phasebiasApp.py.",
-        (),
-        (),
-    ),
-    "run": (
-        "Closure, mask, estimate and correct in one go on an existing project.",
-        ("method", *_COMMON, "run", "closure", "correct"),
-        (STACK, f"{STACK} --method zheng --nl 20 -o zheng", f"{STACK} --slc ../merged/SLC"),
-    ),
-    "check": (
-        "Say what the network supports and which pairs would help most. Writes nothing.",
-        ("input", "loops", "bandwidth"),
-        (STACK, f"{STACK} > pairs.txt"),
-    ),
-    "order": (
-        "Write what your processor runs to form the pairs that would help most. Submits nothing.",
-        ("input", "loops", "bandwidth"),
-        (
-            f"{STACK} --for topsstack --from .. -o longPairs",
-            f"{STACK} --for hyp3 --count 20 --from ../hyp3 -o longPairs",
-            f"{STACK} --for gmtsar --pairs pairs.txt --from .. -o longPairs",
-        ),
-    ),
-    "invert": (
-        "Invert the kept pairs into the same three files as ifgram_inversion.py, sooner.",
-        ("output", "compute"),
-        (f"{STACK} -t smallbaselineApp.cfg", f"{STACK} -w fim --mask-dset coherence -o fim"),
-    ),
-    "closure": (
-        "Write sequential and cumulative closure phases per connection level.",
-        ("closure", *_COMMON),
-        (f"{STACK} --conn 2 5 20", f"{STACK} --unwrap snaphu"),
-    ),
-    "mask": (
-        "Write tau and the mask of pixels that are susceptible to bias.",
-        _COMMON,
-        (f"{STACK} --nl 20 --num-sigma 2.5",),
-    ),
-    "estimate": (
-        "Estimate the bias of the time series.",
-        ("method", *_COMMON),
-        (f"{STACK} --method zheng",),
-    ),
-    "correct": (
-        "Subtract the estimated bias from the time series.",
-        ("method", *_COMMON, "correct"),
-        (STACK, f"{STACK} --ifgrams", f"{STACK} --timeseries timeseries_ERA5.h5"),
-    ),
-    "compare": (
-        "Compare velocities by bandwidth, before and after correction.",
-        ("compare", "method", "input", "loops", "output", "compute"),
-        (
-            f"{STACK} --bw 1 3 5",
-            f"{STACK} --methods joint zheng --reference linked.h5",
-            f"{STACK} --gnss GNSS-UNR",
-        ),
-    ),
-    "report": (
-        "Write one HTML page of the results in a folder.",
-        ("report",),
-        (".", ". --yx 120 340"),
-    ),
-    "fix-unwrap": (
-        "Repair unwrapping errors from closure, in a new dataset of the stack.",
-        ("compute",),
-        (STACK,),
-    ),
-    "form-pairs": (
-        "Form multilooked interferograms from coregistered ISCE2 SLCs.",
-        ("compute",),
-        (
-            "merged/SLC --looks 4 20 --bw 3 --nl 15 -o pairs.h5",
-            f"merged/SLC --like {STACK} --pairs pairs.txt -o long.h5",
-        ),
-    ),
-    "link": (
-        "Build a phase-linked reference series from coregistered ISCE2 SLCs.",
-        ("compute",),
-        (f"merged/SLC --like {STACK} --method emi -o linked.h5",),
-    ),
-    "load-licsar": (
-        "Make a MintPy project from LiCSAR's GEOC or LiCSBAS's GEOCmlN folder.",
-        (),
-        ("GEOC -o mintpy --bbox 38.4 38.8 27.1 27.7", "GEOCml10 -o mintpy"),
-    ),
-}
+# These keywords of the API are also the names of options, so their arguments have other names.
+KEYWORDS = {"slcs": "slc_dir", "linker": "method"}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -114,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("-v", "--version", action="version", version=f"phasebias {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (text, groups, examples) in COMMANDS.items():
+    for name, (text, _, arguments, groups, examples, _) in COMMANDS.items():
         command = commands.add_parser(
             name,
             help=text,
@@ -124,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )
-        for add_arguments in OWN_ARGUMENTS[name]:
+        for add_arguments in arguments:
             add_arguments(command)
         if groups:
             command.add_argument(
@@ -138,3 +53,66 @@ def build_parser() -> argparse.ArgumentParser:
                 if declaration.group == group:
                     add_option(command, option)
     return parser
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    command = COMMANDS[arguments.command]
+    assert command.function is not None
+    if command.groups:  # The block driver spreads the work; BLAS threads would only contend.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    result = _call(command.function, arguments)
+    if command.shown:
+        print(command.shown(result, arguments))
+
+
+def _call(function: Callable[..., Any], arguments: argparse.Namespace) -> Any:
+    """With the options, and with those of the other arguments that it takes."""
+    if getattr(arguments, "unwrap", None) == "any" and arguments.command == "form-pairs":
+        from ..closure.spatial import installed_unwrapper
+
+        arguments.unwrap = installed_unwrapper()
+    if lists := getattr(arguments, "bad_pairs", None):
+        arguments.bad_pairs = [path for path in lists if parsers.word(path) not in parsers.NO]
+    taken = inspect.signature(function).parameters
+    if "options" not in taken:
+        return function(**{name: x for name, x in vars(arguments).items() if name != "command"})
+    templates = [arguments.template] if "template" in arguments else []
+    given = {KEYWORDS.get(k, k): v for k, v in vars(arguments).items() if k not in DECLARATIONS}
+    given["options"] = read_options(*templates, **read_flags(arguments))
+    _warn_of_unused_flags(arguments, given["options"])
+    if "stack" in arguments:
+        given["stack"] = _stack(arguments)
+    return function(**{name: value for name, value in given.items() if name in taken})
+
+
+def _warn_of_unused_flags(arguments: argparse.Namespace, options: Options) -> None:
+    unused = dict.fromkeys(UNUSED.get(arguments.command, ()), f"on {arguments.command}")
+    if arguments.command == "run" and not options.keep_closure and options.unwrap == "stack":
+        unused["connections"] = "without --keep-closure"
+    if options.cluster in ("no", "local"):
+        unused["cluster_config"] = "without a batch system in --cluster"
+    for name, where in unused.items():
+        if name in arguments:  # not logged, since `check` logs nothing
+            print(f"warning: {DECLARATIONS[name].flags[0]} has no effect {where}.", file=sys.stderr)
+
+
+def read_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = dict(vars(arguments))
+    if not is_auto(given.get("out_dir")):  # a folder may be called off or none
+        given["out_dir"] = os.path.join(".", os.path.expanduser(given["out_dir"]))
+    return {
+        name: None
+        if is_auto(value)
+        else DECLARATIONS[name].read(value, DECLARATIONS[name].flags[0])
+        for name, value in given.items()
+        if name in DECLARATIONS
+    }
+
+
+def _stack(arguments: argparse.Namespace) -> str:
+    given = {arguments.stack, arguments.stack_flag} - {None}
+    if len(given) != 1:
+        raise InputError(
+            f"Give one stack, as in: phasebias {arguments.command} inputs/ifgramStack.h5"
+        )
+    return str(given.pop())
