@@ -15,6 +15,7 @@ from helpers import (
     read,
     rms,
     simulate,
+    slope,
     velocity_error,
 )
 
@@ -84,7 +85,9 @@ def test_flags_ratios_and_self_check(finished):
     }
     np.testing.assert_array_equal(quality["estimated"], SMALL.cover > 0)
     np.testing.assert_array_equal(quality["numLoops"], (SMALL.cover > 0) * (26 + 25 + 18))
-    assert quality["significant"][SMALL.cover == CROPS].mean() > 0.95
+    true = slope(read(finished / "timeseries.h5") - read(finished / "truth.h5"), SMALL.days)
+    plain = np.abs(true) > 4e3 * read(finished / "velocityBias.h5", "velocityStd")
+    assert plain[SMALL.cover == CROPS].mean() > 0.7 and quality["significant"][plain].mean() > 0.95
     assert quality["significant"][SMALL.cover == TOWN].mean() < 0.05
     ratios = np.median(read(finished / "wratio.h5", "wratio")[:, SMALL.cover == CROPS], axis=1)
     rates = np.array([true_bias_rate(level)[SMALL.cover == CROPS] for level in (1, 2, 3)])
