@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from accuracy_scores import read
 
-from mintpy_phasebias import Options, run
+from mintpy_phasebias import Options, region, run
 from mintpy_phasebias.core.dates import rate_weights
-from mintpy_phasebias.io.simulated import levels, write_project
+from mintpy_phasebias.io.simulated import levels, write_hdf5, write_project
 from mintpy_phasebias.simulate import processor
 from mintpy_phasebias.simulate.movement import FieldMotion
 from mintpy_phasebias.simulate.scene import CROPS, DECAY_LAWS, FOREST, SOIL, Scene
@@ -40,7 +40,8 @@ SIDE = 8
 
 class Scores(NamedTuple):
     """The `errors` are the uncorrected one, and those of the `ROUTES`. Under `joint`, so large a
-    share of the pixels is `covered` by two sigma: in the velocity, and on the last date."""
+    share of the pixels is `covered` by two sigma: in the velocity, and on the last date. The
+    third share is that of the squares, by the bias error that `region` gives them."""
 
     title: str
     moving: bool
@@ -79,6 +80,15 @@ def area_error(error: np.ndarray, land: np.ndarray) -> float:
     return float(np.sqrt(np.mean((total / np.maximum(count, 1))[2 * count > SIDE**2] ** 2)))
 
 
+def squares_covered(folder: Path, error: np.ndarray, land: np.ndarray) -> float:
+    y, x = np.indices(land.shape) // SIDE
+    squares = y * land.shape[1] + x
+    write_hdf5(folder / "squares.h5", {}, mask=squares)
+    rows = [row for row in region(folder, folder / "squares.h5") if 2 * row["pixels"] > SIDE**2]
+    errors = np.array([error[land & (squares == int(row["name"]))].mean() for row in rows])
+    return float(np.mean(np.abs(errors) <= [2 * row["bias_error_mm_yr"] for row in rows]))
+
+
 def score(work: Path, seed: int) -> Scores:
     logging.disable()
     (title, scene, bandwidth, name), folder = draw(seed), work / f"short{seed}"
@@ -95,6 +105,7 @@ def score(work: Path, seed: int) -> Scores:
     stds = read(ours / "velocityBias.h5", "velocityStd"), read(ours / "timeseriesBiasStd.h5")[-1]
     found = zip((velocities[1], series[1][-1]), stds, strict=True)
     covered = [np.mean((np.abs(error) <= 2 * std)[land]) for error, std in found]
+    covered.append(squares_covered(ours, 1e3 * velocities[1], land))
     return Scores(title, bool(seed % 2), [area_error(1e3 * v, land) for v in velocities], covered)
 
 
@@ -107,8 +118,10 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the seed of the first draw")
     arguments = parser.parse_args()
     seeds, found = range(arguments.first, arguments.first + arguments.draws), []
-    columns = f"Uncorrected | {' | '.join(ROUTES)} | Velocity within 2σ, % | Last date, %"
-    print(f"| Seed | Draw | {columns} |\n|--:|---|{'--:|' * 6}")
+    columns = (
+        f"Uncorrected | {' | '.join(ROUTES)} | Velocity within 2σ, % | Last date, % | Squares, %"
+    )
+    print(f"| Seed | Draw | {columns} |\n|--:|---|{'--:|' * 7}")
     with ProcessPoolExecutor() as pool:
         task = partial(score, arguments.work.resolve())
         for seed, scores in zip(seeds, pool.map(task, seeds), strict=True):
@@ -116,7 +129,7 @@ def main() -> None:
             print(
                 f"| {seed} | {scores.title} | {_cells(scores.errors, scores.covered)} |", flush=True
             )
-    print(f"\n| Draws | {columns} | Worst ratio to --contrast no |\n|---|{'--:|' * 7}")
+    print(f"\n| Draws | {columns} | Worst ratio to --contrast no |\n|---|{'--:|' * 8}")
     for label, moving in ("No field moves by itself", False), ("Some do", True):
         errors, covered = (np.array([s[k] for s in found if s.moving == moving]) for k in (2, 3))
         cells = _cells(np.exp(np.log(errors).mean(0)), covered.mean(0))

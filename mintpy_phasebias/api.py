@@ -6,7 +6,9 @@ They import their steps when called, so that importing the package loads no NumP
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+import math
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +19,7 @@ from .options import parsers
 from .options.declarations import DECLARATIONS, PREFIX, Options, StrPath
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
     from .estimators.on_arrays import ArrayEstimate
 
@@ -35,9 +37,20 @@ def _options(options: object) -> Options:
     )
 
 
-def _count(value: object, flag: str) -> int:
+def _numbers(values: Any, count: int, flag: str, least: float = -math.inf) -> list[float]:
     try:
-        return int(parsers.number(1, whole=True)(value))
+        found = [float(value) for value in values]
+    except (TypeError, ValueError):
+        found = []
+    if len(found) != count or not all(least <= value < math.inf for value in found):
+        bound = f" of at least {least:g}" if least > -math.inf else ""
+        raise InputError(f"{flag} is {values!r}, but must be {count} number(s){bound}.")
+    return found
+
+
+def _count(value: object, flag: str, least: int = 1) -> int:
+    try:
+        return int(parsers.number(least, whole=True)(value))
     except ValueError as error:
         raise InputError(f"{flag} is {value!r}, but must be {error}.") from None
 
@@ -184,6 +197,111 @@ def report(folder: StrPath, options: Options | None = None) -> Path:
     return write_report(parsers.path(folder), _options(options))
 
 
+def region(
+    folder: StrPath,
+    areas: StrPath | None = None,
+    output: StrPath | None = None,
+    *,
+    lalo: Sequence[float] | None = None,
+    yx: Sequence[int] | None = None,
+    bbox: Sequence[float] | None = None,
+    box: Sequence[int] | None = None,
+    radius: float = 0,
+    relative_to: StrPath | None = None,
+    period: Sequence[Any] | None = None,
+    mask: StrPath | bool = True,
+    figures: int = 20,
+    figure_format: str = "png",
+) -> list[dict[str, Any]]:
+    """The rate of each area, its errors, and whether its motion is real. Returns a row for each.
+
+    `areas` is a file: GeoJSON, KML, a table of points, or a map of integer labels. One area can be
+    given as a point, `lalo` in degrees or `yx` in pixels; as a `bbox` of south, north, west and
+    east in degrees; or as a `box` of top, bottom, left and right in pixels, the ends excluded.
+    `radius`, in metres, is for the points that have none; without it, a point is one pixel.
+
+    `relative_to` is the name of one of the areas, or a file with one area. `period` is a first and
+    a last date, between which a straight line replaces the project's time function. `mask` is a
+    map whose zeros are left out, True for the project's maskTempCoh.h5, or False.
+
+    A row has `name`, `pixels`, `before_mm_yr`, `bias_mm_yr`, `after_mm_yr`, `bias_error_mm_yr`,
+    `fit_error_mm_yr` and `total_error_mm_yr`. Rates are towards the satellite, errors are one
+    standard deviation, and what is unknown is None. `motion` is "real", "bias" or "cannot be
+    told", `answer` says that in words, and `series` holds lists by date, in mm. An area without
+    pixels has only an `answer`, which says why.
+
+    Nothing is written without an `output`, a CSV file. The series then go beside it, and so do
+    the `figures` of the first so many areas, in the `figure_format` png or pdf.
+    """
+    from .io.areas import typed_areas
+    from .steps.answer.region import answer_areas, write_areas
+
+    figures, table = _count(figures, "--figures", 0), _optional(output)
+    figure_format = DECLARATIONS["figure_format"].read(figure_format, "--figure-format")
+    if table and (table.is_dir() or table == _optional(areas)):
+        raise InputError(f"-o is {table}, but must name a CSV file other than that of the areas.")
+    typed = (lalo, 2, "--lalo"), (yx, 2, "--yx"), (bbox, 4, "--bbox"), (box, 4, "--box")
+    rows = answer_areas(
+        parsers.path(folder),
+        _optional(areas),
+        typed_areas(*(x if x is None else _numbers(x, n, flag) for x, n, flag in typed)),
+        radius=_numbers([radius], 1, "--radius", 0)[0],
+        relative_to=relative_to,
+        period=period,
+        mask=mask,
+    )
+    if table:
+        write_areas(rows, table, figures, figure_format)
+    return rows
+
+
+def export(
+    folders: StrPath | Sequence[StrPath],
+    output: StrPath,
+    *,
+    mask: StrPath | bool = True,
+    ref_lalo: Sequence[float] | None = None,
+) -> Path:
+    """Write the final maps as one cloud-optimised GeoTIFF, in mm/yr. Returns its path.
+
+    One folder gives the bands `velocity`, `original_velocity`, `bias`, `bias_error`, `fit_error`
+    and `total_error`, and the flags. An ascending and a descending folder give those six for the
+    `vertical_` and the `east_` motion, on the grid of the first.
+
+    `mask` is a map whose zeros become no-data, True for each project's maskTempCoh.h5, or False.
+    `ref_lalo` is the latitude and longitude of a new reference pixel.
+    """
+    from .steps.answer.export import export_maps
+
+    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    if len(paths) not in (1, 2):
+        raise InputError("Give one folder of results, or an ascending and a descending one.")
+    place = None if ref_lalo is None else _numbers(ref_lalo, 2, "--ref-lalo")
+    return export_maps([parsers.path(path) for path in paths], parsers.path(output), mask, place)
+
+
+def read_results(
+    folder: StrPath, *, box: Sequence[int] | None = None, series: bool = True
+) -> dict[str, NDArray[Any]]:
+    """The final maps and series of a folder, as arrays by name. Writes nothing.
+
+    The maps (y, x) are the bands of `export`, on the stack's own grid: `velocity`,
+    `original_velocity`, `bias`, `bias_error`, `fit_error` and `total_error` in mm/yr, and the
+    flags as booleans. They are not masked; `mask` is True where MintPy finds a pixel reliable.
+    `series`, `original_series` and `series_bias_error` are (date, y, x) in mm, and `series_cycles`
+    is 0, 1 or 2 where a step's cycles were kept, mended or doubtful. Positive is towards the
+    satellite, NaN is no data, and an error that the folder lacks is left out.
+
+    The coordinates are `date`, and `y` and `x` in the system `crs`, or else as rows and columns.
+    `latitude` and `longitude` (y, x) are there unless a radar stack has no lookup table.
+    To save memory, give a `box` of top, bottom, left and right, or `series=False`.
+    """
+    from .steps.answer.arrays import read_arrays
+
+    part = None if box is None else [int(edge) for edge in _numbers(box, 4, "box")]
+    return read_arrays(parsers.path(folder), part, series)
+
+
 @one_cluster()
 def fix_unwrap(
     stack: StrPath, options: Options | None = None, *, dataset: str = "unwrapPhase"
@@ -306,6 +424,7 @@ def estimate_arrays(
     weights: str = "var",
     looks: float = 20,
     contrast: bool = True,
+    decay: Sequence[float] | StrPath | Mapping[str, ArrayLike] | None = None,
 ) -> ArrayEstimate:
     """The default method on arrays. It reads and writes no file, and changes no argument.
 
@@ -316,13 +435,19 @@ def estimate_arrays(
 
     The other arguments describe the inversion that made your series: the pairs that it `kept`
     (default: all), MintPy's `weights` ("no" for an unweighted one), and the independent `looks`.
-    `contrast=False` keeps the decay from being measured between neighbouring fields.
+    `contrast=False` keeps the decay from being measured between neighbouring fields. A `decay`
+    is used in place of the stack's own: w of con-2, con-3 and so on, the `decay` of another result,
+    or the phaseBias.json of a project, which is then read.
 
     The result has the `error` (pair, y, x) to subtract from the phase, in radians; the `bias`
     (date, y, x) to subtract from the series, in metres towards the satellite; `velocity_std`
     (y, x), the error left in its rate, in metres per year; the `decay`; and any `notes`.
     """
     from .estimators.on_arrays import estimate_stack, network_of
+    from .project.decay import given_decay
 
     network = network_of(dates, pairs, kept, wavelength)
-    return estimate_stack(network, phase, coherence, reference, weights, looks, bool(contrast))
+    curve = None if decay is None else given_decay(decay, network)
+    return estimate_stack(
+        network, phase, coherence, reference, weights, looks, bool(contrast), curve
+    )

@@ -34,6 +34,11 @@ def finished(inverted, tmp_path_factory):
 
 
 @pytest.fixture
+def done(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "done")
+
+
+@pytest.fixture
 def project(inverted, tmp_path):
     return shutil.copytree(inverted, tmp_path / "project")
 

@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _guarded(
         lambda: execute(arguments),
         level=logging.ERROR if arguments.command == "check" else level,
-        resumes=arguments.command not in ("check", "order", "load-licsar"),
+        resumes=arguments.command not in ("check", "order", "load-licsar", "region", "export"),
     )
 
 

@@ -143,6 +143,44 @@ def report(command: ArgumentParser) -> None:
     add_option(command, "ram")
 
 
+def _mask(command: ArgumentParser) -> None:
+    text = (
+        "Leave out the zeros of this map, or none with no. Default: the project's maskTempCoh.h5."
+    )
+    command.add_argument("-m", "--mask", metavar="FILE|no", help=text)
+
+
+def region(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", metavar="FOLDER", help="The folder with the results.")
+    text = "GeoJSON, KML, a CSV of points, or a map of integer labels."
+    add("areas", nargs="?", default=None, metavar="AREAS", help=text)
+    text = "The table; the series and figures go beside it. Default: FOLDER/regions.csv."
+    add("-o", "--output", metavar="FILE", help=text)
+    add("--lalo", nargs=2, type=float, metavar=("LAT", "LON"), help="One point, in degrees.")
+    add("--yx", nargs=2, type=int, metavar=("Y", "X"), help="One point, as row and column.")
+    add("--radius", type=float, metavar="METRES", help="Of points. Default: one pixel.")
+    add("--bbox", nargs=4, type=float, metavar=tuple("SNWE"), help="One box, in degrees.")
+    text = "One box, in rows and columns, the ends excluded."
+    add("--box", nargs=4, type=int, metavar=("Y0", "Y1", "X0", "X1"), help=text)
+    text = "One of the areas, or a file with one. Default: the reference pixel."
+    add("--relative-to", metavar="NAME|FILE", help=text)
+    text = "Fit a line between these dates. Default: the project's time function."
+    add("--period", nargs=2, metavar=("START", "END"), help=text)
+    _mask(command)
+    add("--figures", type=int, metavar="N", help="Draw the first N areas. Default: 20.")
+    add_option(command, "figure_format")
+
+
+def export(command: ArgumentParser) -> None:
+    add, text = command.add_argument, "The results; or an ascending and a descending folder."
+    add("folders", nargs="+", metavar="FOLDER", help=text)
+    add("-o", "--output", required=True, metavar="FILE", help="The GeoTIFF to write.")
+    text = "A new reference. Default: that of the first folder, or else of the second."
+    add("--ref-lalo", nargs=2, type=float, metavar=("LAT", "LON"), help=text)
+    _mask(command)
+
+
 def fix_unwrap(command: ArgumentParser) -> None:
     text = "The dataset to repair. Default: unwrapPhase."
     command.add_argument("-d", "--dset", dest="dataset", metavar="NAME", help=text)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import api
+from ..io import names
 from . import arguments as own
 
 STACK = "inputs/ifgramStack.h5"
@@ -30,6 +31,16 @@ def _demo(folder: str, with_slcs: bool = False, uncorrected: bool = False) -> No
     from .demo import run_demo
 
     run_demo(Path(folder), with_slcs=with_slcs, uncorrected=uncorrected)
+
+
+def _region(folder: str, output: str | None = None, **given: Any) -> list[dict[str, Any]]:
+    return api.region(folder, output=output or Path(folder, names.REGIONS), **given)
+
+
+def _answers(rows: list[dict[str, Any]], _: Namespace) -> str:
+    from ..reporting.terminal import areas_text
+
+    return areas_text(rows)
 
 
 def _check_text(result: dict[str, Any], arguments: Namespace) -> str:
@@ -140,6 +151,25 @@ COMMANDS = {
         ("report",),
         (".", ". --yx 120 340"),
         lambda path, _: str(path),
+    ),
+    "region": Command(
+        "Give the rate of each area with its errors, and say whether its motion is real.",
+        _region,
+        [own.region],
+        (),
+        (
+            ". fields.geojson -o regions.csv",
+            ". sites.csv --relative-to town --period 20210401 20210930",
+            ". --lalo 38.552 27.35 --radius 400",
+        ),
+        _answers,
+    ),
+    "export": Command(
+        "Write the final maps, or vertical and east motion, as one GeoTIFF.",
+        api.export,
+        [own.export],
+        (),
+        (". -o result.tif", "ascending descending -o motion.tif"),
     ),
     "fix-unwrap": Command(
         "Repair unwrapping errors from closure, in a new dataset of the stack.",

@@ -40,6 +40,21 @@ class ErrorMaps(NamedTuple):
         return ErrorMaps(bias * unit, noise, rate * abs(unit), cycles * abs(unit), doubtful[dates])
 
 
+class AreaErrors(NamedTuple):
+    """What adds up over the pixels of an area. Each is (layer, area)."""
+
+    pixels: Floats
+    bias: Floats
+    powers: Floats
+    cycles: Floats
+
+    @classmethod
+    def of(cls, maps: ErrorMaps) -> AreaErrors:
+        """Each of a list of pixels as an area of its own."""
+        ones = np.ones((1, len(maps.noise)))
+        return cls(ones, maps.bias, _powers(maps), maps.doubtful * maps.cycles)
+
+
 @dataclass(frozen=True, eq=False)
 class Budget:
     """`decay` (date, season) is what the doubt about the decay makes of the bias in each season.
@@ -64,19 +79,24 @@ class Budget:
         variance += np.square(shared, out=shared)
         return np.sqrt(variance, out=variance)
 
-    def between(self, weights: Floats, area: ErrorMaps, other: ErrorMaps) -> Floats:
-        """(sum,): of the mean of an `area` less that of the `other`, both lists of pixels.
+    def between(self, weights: Floats, areas: AreaErrors, other: AreaErrors | None) -> Floats:
+        """(sum, area): of the mean of each of the `areas` less that of the one `other`.
 
         The reference pixel's error cancels, unless it is the `other`.
         """
-        shared, variance = np.zeros((2, len(weights)))
-        for sign, maps in (1, area), (-1, other):
-            alike = np.minimum(self.reach / len(maps.noise), 1)
-            powers = _powers(maps).mean(1)
-            shared += sign * self._shared(weights, maps).mean(1)
-            variance += (alike * powers) @ self._variances(weights)
-            variance += _cycles(weights, maps).mean(1) ** 2  # a patch slips as a whole
+        shared, variance = self._of_means(weights, areas)
+        if other is not None:
+            theirs = self._of_means(weights, other)
+            shared, variance = shared - theirs[0], variance + theirs[1]
         return np.sqrt(shared**2 + variance)
+
+    def _of_means(self, weights: Floats, areas: AreaErrors) -> tuple[Floats, Floats]:
+        """The shared error, and the variance of the rest."""
+        count = np.where(areas.pixels > 0, areas.pixels, np.nan)
+        alike = np.minimum(self.reach[:, None] / count, 1)
+        variance = self._variances(weights).T @ (alike * areas.powers / count)
+        variance += (_by_step(weights) @ areas.cycles / count) ** 2  # a patch slips as a whole
+        return weights @ self.decay @ areas.bias / count, variance
 
     def _shared(self, weights: Floats, maps: ErrorMaps) -> Floats:
         return np.tensordot((weights @ self.decay).astype(np.float32), maps.bias, 1)
@@ -98,5 +118,8 @@ def _powers(maps: ErrorMaps) -> Floats:
 
 def _cycles(weights: Floats, maps: ErrorMaps) -> Floats:
     """(sum, pixel): if every doubtful step were off in the way that counts most."""
-    by_step = np.abs(np.cumsum(weights[:, ::-1], 1)[:, ::-1])
-    return by_step @ maps.doubtful * maps.cycles
+    return _by_step(weights) @ maps.doubtful * maps.cycles
+
+
+def _by_step(weights: Floats) -> Floats:
+    return np.abs(np.cumsum(weights[:, ::-1], 1)[:, ::-1])

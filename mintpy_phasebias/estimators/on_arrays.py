@@ -26,7 +26,7 @@ from ..core.sampling import (
 )
 from ..core.weights import WEIGHT_FUNCTIONS, Weights
 from ..errors import InputError
-from .base import Estimate, Settings
+from .base import Curve, Estimate, Settings
 from .joint import Joint
 from .mended import Mended
 
@@ -87,6 +87,7 @@ def estimate_stack(
     weights: str,
     looks: float,
     contrast: bool,
+    decay: Curve | None,
 ) -> ArrayEstimate:
     phase, coherence = (
         x.filled(np.nan) if np.ma.isMA(x) else np.asarray(x) for x in (phase, coherence)
@@ -117,6 +118,7 @@ def estimate_stack(
         looks,
         processing=find_processing(network, sample(SURVEY_PIXELS), looks),
         contrast=contrast,
+        decay=decay,
         wide_sample=lambda: sample(WIDE_PIXELS, WIDE_SIDE, None),
     )
     estimator = Mended(Joint, network, sample(Joint.sample_pixels), settings)

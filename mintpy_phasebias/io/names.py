@@ -24,6 +24,7 @@ GNSS_TABLE = "compare/gnss.csv"
 BEFORE, REMOVED, AFTER = KINDS = "velocity", "velocityBias", "velocityBiasCorrected"
 ALONE = "velocityCorrectedAlone"
 PAIRS_TO_ADD = "pairsToAdd.txt"
+REGIONS = "regions.csv"
 REPORT = "phaseBiasReport.html"
 
 # The folder in which MintPy's later steps are repeated on the corrected series.

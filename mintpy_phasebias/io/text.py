@@ -6,7 +6,7 @@ import codecs
 import csv
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -39,16 +39,16 @@ _NAME_FIRST += [re.compile(rf"(?P<name>\D.*?)(?<![\s,;=:|])\s+{_CODE}(?:\s+#.*)?
 MAX_ROW = 1000
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """The file's text with Unix line ends, whether it is UTF-8, UTF-16 or Windows Latin-1."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
+            raw = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(raw) > MAX_TEXT_BYTES:
+    if len(raw) > limit:
         raise InputError(
-            f"{path} is over the {MAX_TEXT_BYTES >> 20} MB limit for text files."
+            f"{path} is over the {limit >> 20} MB limit for text files."
             " Check that it is the right file."
         )
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
@@ -143,12 +143,12 @@ def unquoted(value: str) -> str:
     return value[1:-1].strip() if quoted else value
 
 
-def write_csv(path: Path, rows: list[list[object]]) -> None:
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: object) -> object:
         risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if risky else cell
+        return f"'{cell}" if risky and not re.fullmatch(r"-\d+", str(cell)) else cell
 
     with open(path, "w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([inert(cell) for cell in row] for row in rows)

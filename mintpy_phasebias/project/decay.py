@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..core.network import Network
 from ..errors import InputError
 from ..estimators.base import Curve, Estimator
 from ..io import names, provenance
+from ..options.declarations import DECLARATIONS
 
 # Published coefficients differ by about this much, so given ones are taken to be as uncertain.
 COEFFICIENT_RANGE = 0.05
@@ -34,6 +35,26 @@ def _columns(curve: Curve) -> dict[str, Any]:
     return {name: np.round(values, 4).tolist() for name, values in curve._asdict().items()}
 
 
+def _curve(columns: Mapping[str, Any]) -> Curve:
+    curve = Curve(*np.array([columns[name] for name in Curve._fields], float))
+    if not (np.isfinite(curve).all() and len(curve.days) > 1 and curve.days.min() > 0):
+        raise ValueError
+    return curve
+
+
+def given_decay(given: Any, network: Network) -> Curve:
+    """What --decay takes, or the arrays of a curve by their names."""
+    if not isinstance(given, Mapping):
+        listed = given.tolist() if isinstance(given, np.ndarray) else given
+        return read_decay(DECLARATIONS["decay"].read(listed, "decay"), network)
+    try:
+        return _curve(given)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"decay must hold the arrays {', '.join(Curve._fields)}, all of one length."
+        ) from None
+
+
 def read_decay(given: Sequence[Any], network: Network) -> Curve:
     """`given` is the option's value: one path, or w from con-2 on."""
     if isinstance(given[0], float):
@@ -44,10 +65,7 @@ def read_decay(given: Sequence[Any], network: Network) -> Curve:
     path = path / names.SUMMARY if path.is_dir() else path
     try:
         found = (provenance.read_json(path) or {})["decay"]
-        curve = Curve(*np.array([found[name] for name in Curve._fields], float))
-        if not (np.isfinite(curve).all() and len(curve.days) > 1 and curve.days.min() > 0):
-            raise ValueError
-        wavelength = float(found["wavelength"])
+        curve, wavelength = _curve(found), float(found["wavelength"])
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"--decay: {path} {'holds no decay' if path.exists() else 'does not exist'}. Give the"

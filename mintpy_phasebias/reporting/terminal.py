@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from .areas import RATES
 from .evidence import (
     describe_agreement,
     describe_gnss,
@@ -16,6 +17,8 @@ from .evidence import (
 from .lost_cycles import describe_lost_cycles
 from .prose import describe_nl
 from .tables import Table, format_cell, station_table, tables
+
+MAX_AREAS = 20
 
 
 def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
@@ -30,6 +33,24 @@ def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
         ).rstrip()
         for row in cells
     ]
+
+
+def areas_text(rows: Sequence[dict[str, Any]]) -> str:
+    """Areas without a rate have had their warnings."""
+    rows = [row for row in rows if row["pixels"]]
+    keys = {name.replace("_", " "): f"{name}_mm_yr" for name in RATES}
+    table = [[row["name"], row["pixels"], *(row[key] for key in keys.values())] for row in rows]
+    against = rows[0]["relative_to"] or "the reference pixel"
+    lines = [
+        f"\nRates from {rows[0]['start']} to {rows[0]['end']} in mm/yr, towards the satellite and"
+        f" relative to {against}",
+        *aligned([["area", "pixels", *keys], *table[:MAX_AREAS]]),
+        "",
+        *("".join(filter(str.isprintable, row["answer"])) for row in rows[:MAX_AREAS]),
+    ]
+    if len(rows) > MAX_AREAS:
+        lines.append(f"The table has {len(rows) - MAX_AREAS:,} more areas.")
+    return "\n".join(lines)
 
 
 def check_text(found: dict[str, Any]) -> str:

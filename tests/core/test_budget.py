@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mintpy_phasebias.core.budget import Budget, ErrorMaps
+from mintpy_phasebias.core.budget import AreaErrors, Budget, ErrorMaps
 
 DATES, SEASONS, PIXELS, DRAWS = 6, 3, 9, 40_000
 
@@ -26,6 +26,10 @@ def some(maps, pixels):
     return maps.each(lambda values: values[..., pixels])
 
 
+def summed(maps):
+    return AreaErrors(*(part.sum(1, keepdims=True) for part in AreaErrors.of(maps)))
+
+
 def test_a_pixel_has_its_own_error_and_that_of_the_reference(parts):
     budget, maps, errors, weights = parts
     expected = (weights @ (errors[..., 1:] - errors[..., :1])).std(0)
@@ -36,14 +40,16 @@ def test_a_pixel_has_its_own_error_and_that_of_the_reference(parts):
 def test_between_two_areas_the_own_parts_average_out_and_the_shared_one_does_not(parts):
     budget, maps, errors, weights = parts
     expected = ((errors[..., :5].mean(2) - errors[..., 5:].mean(2)) @ weights.T).std(0)
-    found = budget.between(weights, some(maps, np.s_[:5]), some(maps, np.s_[5:]))
+    found = budget.between(weights, summed(some(maps, np.s_[:5])), summed(some(maps, np.s_[5:])))[
+        :, 0
+    ]
     np.testing.assert_allclose(found, expected, rtol=0.02)
 
 
 def test_pixels_within_the_reach_count_as_one():
     budget = Budget(np.zeros((1, 1)), np.ones((3, 1, 1)), np.array([2, 8, 100]))
     area = ErrorMaps(np.zeros((1, 16)), *np.ones((2, 16)), np.zeros(16), np.zeros((1, 16), bool))
-    variance = budget.between(np.ones((1, 1)), area, area) ** 2
+    variance = budget.between(np.ones((1, 1)), summed(area), summed(area)) ** 2
     assert variance == pytest.approx(2 * (2 / 16 + 8 / 16 + 1))
 
 

@@ -42,6 +42,18 @@ def test_gives_what_a_run_gives_in_blocks_of_any_size(arguments, finished, monke
     np.testing.assert_array_equal(arguments["phase"], before)
 
 
+def test_a_given_decay_is_used_as_in_a_run(arguments, project, finished):
+    phasebias("estimate", project, "--decay", 0.7, 0.5)
+    found = estimate_arrays(**arguments, decay=np.array([0.7, 0.5]))
+    np.testing.assert_allclose(found.bias[:, LAND], read(project / BIAS)[:, LAND], atol=1e-5)
+    assert np.abs(found.bias - read(finished / BIAS))[:, LAND].max() > 1e-3
+    again = estimate_arrays(**arguments, decay=found.decay)
+    np.testing.assert_allclose(again.decay["w"], found.decay["w"], atol=0.05)
+    for decay in [1.5], {"w": [1, 0.5]}, "absent.json":
+        with pytest.raises(InputError, match="decay"):
+            estimate_arrays(**arguments, decay=decay)
+
+
 def test_the_phase_less_its_error_closes_every_loop(arguments):
     arguments["phase"][7] += 2 * np.pi
     left = (arguments["phase"] - estimate_arrays(**arguments).error)[:, LAND]

@@ -24,6 +24,7 @@ from helpers import (
 
 from mintpy_phasebias import estimate_arrays, verdict
 from mintpy_phasebias.core.boxes import Box
+from mintpy_phasebias.core.budget import AreaErrors
 from mintpy_phasebias.engine import driver
 from mintpy_phasebias.estimators.joint.fields import long_pairs_settle
 from mintpy_phasebias.rasters.errors import Errors
@@ -193,7 +194,8 @@ def test_the_error_of_each_date_and_of_an_area_holds_the_truth(farms):
     )
     crops, town = (FARMS.cover == cover for cover in (CROPS, TOWN))
     areas = (maps.each(lambda values, area=area: values[..., area]) for area in (crops, town))
-    apart = errors.budget.between(last, *areas)[0]
+    sums = (AreaErrors(*(x.sum(1, keepdims=True) for x in AreaErrors.of(each))) for each in areas)
+    apart = errors.budget.between(last, *sums).item()
     found = abs(error[-1, crops].mean() - error[-1, town].mean())
     assert 3 * np.median(std[-1, crops]) / np.sqrt(crops.sum()) < found < 2 * apart
 

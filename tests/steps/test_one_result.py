@@ -31,11 +31,6 @@ PLAIN = "mintpy.troposphericDelay.method = no\nmintpy.topographicResidual = no\n
 PLAIN += "mintpy.save.kmz = no\nmintpy.plot = no\n"
 
 
-@pytest.fixture
-def done(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "done")
-
-
 def fitted(folder, series, *flags):
     mintpy(folder, "timeseries2velocity", series, *flags, "-o", "fit.h5")
     with h5py.File(folder / "fit.h5") as file:
