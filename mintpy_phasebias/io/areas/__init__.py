@@ -28,7 +28,8 @@ def read_areas(path: Path) -> list[Area] | None:
         areas = read_kml(path, kml_in(path))
     elif suffix in TEXTS:
         text = read_text(path, MAX_BYTES)
-        areas = {"{": read_geojson, "<": read_kml}.get(text.lstrip()[:1], read_points)(path, text)
+        start = {".json": "{", ".geojson": "{", ".kml": "<"}.get(suffix, text.lstrip()[:1])
+        areas = {"{": read_geojson, "<": read_kml}.get(start, read_points)(path, text)
     else:
         return None
     if not areas:

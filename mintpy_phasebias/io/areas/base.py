@@ -53,7 +53,7 @@ def number(cell: object, negative: str = "") -> float:
 
 def name_in(properties: Mapping[str, object], otherwise: str) -> str:
     found = {key_of(key): value for key, value in properties.items() if value not in (None, "")}
-    return str(next((found[key] for key in NAME_KEYS if key in found), otherwise)).strip()
+    return " ".join(str(next((found[k] for k in NAME_KEYS if k in found), otherwise)).split())
 
 
 def radius_in(properties: Mapping[str, object]) -> float:
