@@ -260,6 +260,7 @@ def _how_sure(evidence: Evidence, checks: list[tuple[int, str]], confirmed: bool
     if evidence.gnss and evidence.gnss["verdict"] in WEAK_STATIONS:
         text += " " + WEAK_STATIONS[evidence.gnss["verdict"]]
     if (networks := evidence.networks) and networks["verdict"] == "disagree":
-        apart = networks["widest"]["after"]
-        text += f" Networks that are each corrected alone still differ by {apart:.1f} mm/yr."
+        before, after = (networks["widest"][state] for state in ("before", "after"))
+        how = "still differ" if after <= before else "differ more than before,"
+        text += f" Networks that are each corrected alone {how} by {after:.1f} mm/yr."
     return text

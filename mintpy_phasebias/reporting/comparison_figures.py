@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,7 +14,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ..core.dates import parse_date
-from ..io.names import AFTER, ALONE, BEFORE, KINDS
+from ..io.names import AFTER, ALONE, BEFORE
+from .evidence import describe_sharing, describe_widening
 from .maps import COLOURS, Map, draw, literal, panels, shared_bar, symmetric_limit
 
 MapReader = Callable[[str, str], Map]
@@ -64,13 +66,31 @@ def _agreement(result: dict[str, Any], read: MapReader) -> Figure:
 
 
 def _bandwidths(result: dict[str, Any], read: MapReader) -> Figure:
-    """Zheng et al. (2022), fig. 6."""
+    """Zheng et al. (2022), fig. 6, with each network corrected alone wherever it can be."""
     labels = _columns([network["label"] for network in result["networks"]])
-    present = {label: read(BEFORE, label).values != 0 for label in labels}
-    maps = [read(kind, label).where(present[label], 1e3) for kind in KINDS for label in labels]
-    titles = [f"{row}, {label}" for row in ("Before", "Bias", "After") for label in labels]
+    alone, columns = result.get("alone", {}).get("corrected", ()), []
+    for label in labels:
+        before, after = read(BEFORE, label), read(ALONE if label in alone else AFTER, label)
+        bias = replace(before, values=before.values - after.values)
+        present = (before.values != 0) & (after.values != 0)
+        columns.append([each.where(present, 1e3) for each in (before, bias, after)])
+    maps = [column[row] for row in range(3) for column in columns]
+    how = {
+        label: "corrected alone" if label in alone else "NOT alone: from all pairs"
+        for label in labels
+    }
+    titles = [f"Before, {label}" for label in labels]
+    titles += [f"{row}, {label}\n{how[label]}" for row in ("Bias", "After") for label in labels]
     limit = symmetric_limit(maps[: 2 * len(labels)])
-    return _grid(maps, titles, 3, limit, "Velocity towards the satellite (mm/yr)")
+    figure = _grid(maps, titles, 3, limit, "Velocity towards the satellite (mm/yr)")
+    if "alone" in result:
+        note = textwrap.wrap(
+            f"{describe_sharing(result['alone'])} {describe_widening(result)}",
+            round(14 * figure.get_figwidth()),
+        )
+        figure.set_figheight(figure.get_figheight() + 0.4 + 0.15 * len(note))
+        figure.suptitle("\n".join(note), fontsize=9)
+    return figure
 
 
 def _methods(result: dict[str, Any], read: MapReader) -> Figure:
@@ -97,13 +117,18 @@ def _grid(maps: list[Map], titles: list[str], rows: int, limit: float, label: st
     return figure
 
 
+def _coloured(result: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
+    """All pixels, and the largest classes."""
+    everything, *classes = result["classes"]
+    largest = sorted(classes, key=lambda group: -group["velocity"][0]["pixels"])[: len(COLOURS) - 1]
+    return [(everything, COLOURS[-1]), *zip(largest, COLOURS, strict=False)]
+
+
 def _curves(
     axis: Axes, result: dict[str, Any], part: str, x: str, y: str, marker: str = "o"
 ) -> None:
-    """One curve for all pixels, and one for each of the largest classes."""
     everything, *classes = result["classes"]
-    largest = sorted(classes, key=lambda group: -group["velocity"][0]["pixels"])[: len(COLOURS) - 1]
-    for group, colour in [(everything, COLOURS[-1]), *zip(largest, COLOURS, strict=False)]:
+    for group, colour in _coloured(result):
         across: Any = [parse_date(row[x]) if x == "date" else row[x] for row in group[part]]
         axis.plot(
             across,
@@ -125,8 +150,17 @@ def _lags(result: dict[str, Any]) -> Figure:
     _curves(predicted, result, "lags", "level", "predicted")
     lag.set(xlabel="Pair length (days)", ylabel="Bias (mm/yr)", title="Bias by pair length")
     predicted.set(
-        xlabel="Bandwidth (connections)", ylabel="Bias (mm/yr)", title="Predicted velocity bias"
+        xlabel="Bandwidth (connections)",
+        ylabel="Bias (mm/yr)",
+        title="Bias of each network's velocity",
     )
+    for group, colour in _coloured(result):
+        rows = [row for row in group["velocity"] if row["network"].startswith("bw")]
+        found = [int(row["network"][2:]) for row in rows], [row["bias"] for row in rows]
+        predicted.plot(*np.array(found, float), "x", color=colour, markersize=7)
+    predicted.plot([], [], "o-", color="0.4", markersize=4, label="if unweighted")
+    predicted.plot([], [], "x", color="0.4", label="with your weights")
+    predicted.legend(handles=predicted.lines[-2:], fontsize=8)
     predicted.locator_params(axis="x", integer=True)
     figure.legend(*lag.get_legend_handles_labels(), loc="outside right upper", fontsize=9)
     return figure

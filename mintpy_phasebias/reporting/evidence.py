@@ -59,25 +59,43 @@ def describe_agreement(alone: dict[str, Any]) -> str:
         several = len(alone["corrected"]) > 1
         why = "no pixel is coherent in all" if several else "that takes two"
         return f"The networks cannot be compared, because {why} of them."
-    names = row["networks"].replace(" - ", " and ").replace("kept", "the kept network")
     outcome = "were close already, and come no closer" if alone["verdict"] == CANNOT_TELL else ""
     return (
-        f"When each is corrected alone, {names} {outcome or alone['verdict']}. Their velocities"
+        f"When each is corrected alone, {_both(row)} {outcome or alone['verdict']}. Their velocities"
         f" differ by {row['before']:.1f} mm/yr RMS before the correction and by {row['after']:.1f}"
         " after."
     )
 
 
+def describe_sharing(alone: dict[str, Any]) -> str:
+    if shared := alone["shared_pairs"]:
+        return (
+            f"A network is corrected alone from its own pairs and the {shared} longer ones"
+            f" ({alone['shared_days']:.0f} days on average), whose errors all networks share."
+        )
+    return "A network is corrected alone from its own pairs; there are no longer ones."
+
+
+def describe_widening(comparison: dict[str, Any]) -> str:
+    """Of the two networks that the correction moves apart most; empty if it moves none apart."""
+    rows = [row for row in comparison["classes"][0].get("agreement", ()) if row["after"]]
+    row = max(rows, key=lambda row: row["after"] - row["before"], default=None)
+    if row is None or round(row["after"], 1) <= round(row["before"], 1):
+        return ""
+    return (
+        f"Corrected alone, {_both(row)} differ more than before: by {row['after']:.1f} mm/yr RMS,"
+        f" up from {row['before']:.1f}."
+    )
+
+
+def _both(row: dict[str, Any]) -> str:
+    return str(row["networks"]).replace(" - ", " and ").replace("kept", "the kept network")
+
+
 def explain_agreement(comparison: dict[str, Any]) -> str:
     """What each network was corrected from, and what was left out."""
     alone, noise = comparison["alone"], comparison["incoherent_pixels"]
-    shared = alone["shared_pairs"]
-    text = "Each network is corrected from its own pairs" + (
-        f" and from the {shared} longer ones ({alone['shared_days']:.0f} days on average), whose"
-        " errors they share."
-        if shared
-        else "; there are no longer ones."
-    )
+    text = f"{describe_widening(comparison)} {describe_sharing(alone)}".strip()
     for label, why in alone["left_out"].items():
         text += f" {label} is left out: it {why}."
     return text + f" No statistic counts the {noise:,} pixels whose loops are noise." * bool(noise)

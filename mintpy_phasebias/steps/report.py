@@ -55,10 +55,13 @@ CAPTIONS = {
     "agreement": "These maps show how the networks' velocities differ. Whatever is left after"
     f" each is corrected alone is error that the correction has missed or made. {MAP_KEY}",
     "bandwidths": "These are the velocities of each network. Before the correction, a bias shows"
-    " as a pattern that fades as the network widens. The maps after it all rest on the same"
-    f" pairs, so their agreement is no evidence. {MAP_KEY}",
-    "lags": "This is the bias per year in pairs of each length, and what it adds to the velocity of"
-    " each bandwidth (Ansari et al. 2021).",
+    " as a pattern that fades as the network widens. After it, the networks that are corrected"
+    " alone should agree. A panel that is not alone agrees with the widest network by"
+    f" construction, and is no evidence. {MAP_KEY}",
+    "lags": "The left panel is the bias per year in pairs of each length (Ansari et al. 2021). The"
+    " lines on the right average those, as an unweighted inversion would. The crosses are what was"
+    " removed from each network, as in the table of mean velocities. They differ from the lines"
+    " because your inversion weights the pairs, and longer pairs count for more in it.",
     "closure": "Without a bias, these curves would stay near zero. Closure is the long pair"
     " minus the short ones (Maghsoudi et al. 2022).",
     "reference": "Each point is a pixel. On the line, it agrees with the reference velocity.",

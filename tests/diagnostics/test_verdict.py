@@ -81,10 +81,11 @@ def test_which_velocity_to_use(size, check, stations, use, confirmed, step):
 @pytest.mark.parametrize("weak", ["too few", "only on unbiased ground"])
 def test_all_that_limits_it_fits_in_five_lines(weak):
     stations = gnss("too few stations" if weak == "too few" else "only unbiased ground")
-    networks = {"verdict": "disagree", "widest": {"after": 3.14}}
+    networks = {"verdict": "disagree", "widest": {"before": 2.0, "after": 3.14}}
     evidence = Evidence(UNBOUNDED, 0.7, HELPS, stations, networks, True, True, ["One.", "Two."])
     lines = decide(evidence, OPEN).lines
     assert len(lines) == 5 and "70%" in lines[0] and weak in lines[2] and "3.1" in lines[2]
+    assert "differ more than before" in lines[2]
     assert lines[3:] == ["One. Two.", f"Next, {STEPS['fix-unwrap']}: do fix-unwrap"]
 
 

@@ -20,6 +20,10 @@ from helpers import (
 
 from mintpy_phasebias import Options, compare
 from mintpy_phasebias.estimators.joint import Joint
+from mintpy_phasebias.io.names import velocity_file
+from mintpy_phasebias.reporting.comparison_figures import comparison_figures
+from mintpy_phasebias.reporting.maps import read_map
+from mintpy_phasebias.reporting.terminal import comparison_text
 
 LAND = SMALL.cover > 0
 
@@ -102,3 +106,22 @@ def test_a_network_that_may_see_all_pairs_needs_no_fit_of_its_own(finished, tmp_
     assert result["alone"]["corrected"] == ["bw2", "bw3"] and len(fits) == 2
     expected = 1e3 * read(finished / "velocityBiasCorrected.h5", "velocity")
     np.testing.assert_allclose(alone(tmp_path, "bw3"), expected, atol=0.02)
+
+
+def test_the_figure_shows_each_network_corrected_alone_or_says_that_it_is_not(tmp_path):
+    result, _ = compared(simulate(tmp_path, kept=(1, 2, 3), dropped=()), "--bw", 1, 2, 3)
+
+    def maps(kind, label):
+        return read_map(tmp_path / velocity_file(kind, label), "velocity")
+
+    def figure():
+        return dict(comparison_figures(result, maps))["bandwidths"]()
+
+    panels = {x.get_title(): x.images[0].get_array() for x in figure().axes if x.images}
+    assert "After, bw1\nNOT alone: from all pairs" in panels
+    shown = [panels[f"After, bw{n}\ncorrected alone"].filled(0) for n in (2, 3)]
+    np.testing.assert_allclose(shown, [alone(tmp_path, f"bw{n}") for n in (2, 3)], atol=1e-3)
+    assert rms(np.subtract(*shown)) > 0.5
+    result["classes"][0]["agreement"][0] |= {"before": 5.1, "after": 7.8}
+    for text in figure().texts[0].get_text(), comparison_text(result):
+        assert "differ more than before: by 7.8 mm/yr RMS, up from 5.1" in " ".join(text.split())
