@@ -158,8 +158,8 @@ def _lags(result: dict[str, Any]) -> Figure:
         rows = [row for row in group["velocity"] if row["network"].startswith("bw")]
         found = [int(row["network"][2:]) for row in rows], [row["bias"] for row in rows]
         predicted.plot(*np.array(found, float), "x", color=colour, markersize=7)
-    predicted.plot([], [], "o-", color="0.4", markersize=4, label="if unweighted")
-    predicted.plot([], [], "x", color="0.4", label="with your weights")
+    predicted.plot([], [], "o-", color="0.4", markersize=4, label="predicted")
+    predicted.plot([], [], "x", color="0.4", label="removed")
     predicted.legend(handles=predicted.lines[-2:], fontsize=8)
     predicted.locator_params(axis="x", integer=True)
     figure.legend(*lag.get_legend_handles_labels(), loc="outside right upper", fontsize=9)

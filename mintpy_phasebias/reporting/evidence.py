@@ -59,9 +59,10 @@ def describe_agreement(alone: dict[str, Any]) -> str:
         several = len(alone["corrected"]) > 1
         why = "no pixel is coherent in all" if several else "that takes two"
         return f"The networks cannot be compared, because {why} of them."
-    outcome = "were close already, and come no closer" if alone["verdict"] == CANNOT_TELL else ""
+    close = alone["verdict"] == CANNOT_TELL
+    outcome = "were close already, and come no closer" if close else alone["verdict"]
     return (
-        f"When each is corrected alone, {_both(row)} {outcome or alone['verdict']}. Their velocities"
+        f"When each is corrected alone, {_both(row)} {outcome}. Their velocities"
         f" differ by {row['before']:.1f} mm/yr RMS before the correction and by {row['after']:.1f}"
         " after."
     )

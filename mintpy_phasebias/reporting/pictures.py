@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image, PngImagePlugin
 
-from ..io.provenance import FINGERPRINT
+from ..io.provenance import FINGERPRINT, VERSION
+from ..version import __version__
 
 # The key of a picture's info that lists its panels, as JSON.
 PANELS = "panels"
@@ -58,15 +59,19 @@ def own_bar_label(axis: Axes) -> str:
 def write_png(picture: Image.Image, path: Path, fingerprint: str) -> None:
     notes = PngImagePlugin.PngInfo()
     notes.add_text(FINGERPRINT, fingerprint)
+    notes.add_text(VERSION, __version__)
     notes.add_text(PANELS, picture.info[PANELS])
     picture.save(path, "PNG", pnginfo=notes, dpi=picture.info["dpi"], compress_level=3)
 
 
 def read_png(path: Path, fingerprint: str) -> Image.Image | None:
-    """None if the file is absent, broken, or shows other results."""
+    """None if the file is absent, broken, shows other results, or is as an earlier release drew it."""
     try:
         with Image.open(path) as file:
-            ours = file.info.get(FINGERPRINT) == fingerprint and {"dpi", PANELS} <= set(file.info)
+            ours = (file.info.get(FINGERPRINT), file.info.get(VERSION)) == (
+                fingerprint,
+                __version__,
+            )
             return file.convert("RGB") if ours else None
     except (OSError, ValueError, SyntaxError):
         return None

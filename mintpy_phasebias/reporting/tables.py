@@ -95,8 +95,8 @@ def tables(comparison: dict[str, Any]) -> list[Table]:
                 "bias": "bias",
                 "predicted": "predicted for this bw",
             },
-            "Ansari et al. (2021), eqs. (2) and (3). The prediction is for an unweighted"
-            " inversion.",
+            "Ansari et al. (2021), eqs. (2) and (3). The prediction is a plain mean. An inversion"
+            " gives the longer pairs more say, so the bias that is removed is usually smaller.",
         ),
         table(
             "Cumulative loop closure over 360 days, radians",

@@ -58,10 +58,10 @@ CAPTIONS = {
     " as a pattern that fades as the network widens. After it, the networks that are corrected"
     " alone should agree. A panel that is not alone agrees with the widest network by"
     f" construction, and is no evidence. {MAP_KEY}",
-    "lags": "The left panel is the bias per year in pairs of each length (Ansari et al. 2021). The"
-    " lines on the right average those, as an unweighted inversion would. The crosses are what was"
-    " removed from each network, as in the table of mean velocities. They differ from the lines"
-    " because your inversion weights the pairs, and longer pairs count for more in it.",
+    "lags": "The left panel is the bias per year in pairs of each length. The lines on the right"
+    " are the plain mean of those, as Ansari et al. (2021) predict it. The crosses are what was"
+    " removed from each network, as in the table of mean velocities. The two differ because an"
+    " inversion gives the longer pairs, which have less bias, more say in the velocity.",
     "closure": "Without a bias, these curves would stay near zero. Closure is the long pair"
     " minus the short ones (Maghsoudi et al. 2022).",
     "reference": "Each point is a pixel. On the line, it agrees with the reference velocity.",
