@@ -34,6 +34,10 @@ class ErrorMaps(NamedTuple):
     def each(self, change: Callable[[Array], Array]) -> ErrorMaps:
         return ErrorMaps._make(map(change, self))
 
+    def in_a_row(self) -> ErrorMaps:
+        """Of maps (..., y, x): a list of their pixels."""
+        return self.each(lambda maps: maps.reshape(*maps.shape[:-2], -1))
+
     def converted(self, dates: list[int], unit: float) -> ErrorMaps:
         """For some of the `dates`, and a series that is `unit` times this one."""
         bias, noise, rate, cycles, doubtful = self
@@ -90,13 +94,18 @@ class Budget:
             shared, variance = shared - theirs[0], variance + theirs[1]
         return np.sqrt(shared**2 + variance)
 
+    def parts(self, weights: Floats, areas: AreaErrors) -> tuple[Floats, Floats, Floats]:
+        """Summed over each area: the shared error (sum, area), the variances of the three own
+        parts (3, sum, area), and the error of the cycles (sum, area)."""
+        variances = self._variances(weights)[:, :, None] * areas.powers[:, None]
+        return weights @ self.decay @ areas.bias, variances, _by_step(weights) @ areas.cycles
+
     def _of_means(self, weights: Floats, areas: AreaErrors) -> tuple[Floats, Floats]:
-        """The shared error, and the variance of the rest."""
+        """The shared error, and the variance of the rest. A patch slips as a whole."""
         count = np.where(areas.pixels > 0, areas.pixels, np.nan)
+        shared, variances, slips = (part / count for part in self.parts(weights, areas))
         alike = np.minimum(self.reach[:, None] / count, 1)
-        variance = self._variances(weights).T @ (alike * areas.powers / count)
-        variance += (_by_step(weights) @ areas.cycles / count) ** 2  # a patch slips as a whole
-        return weights @ self.decay @ areas.bias / count, variance
+        return shared, (alike[:, None] * variances).sum(0) + slips**2
 
     def _shared(self, weights: Floats, maps: ErrorMaps) -> Floats:
         return np.tensordot((weights @ self.decay).astype(np.float32), maps.bias, 1)

@@ -148,6 +148,13 @@ class Network:
         """Independent loops: every pair beyond the tree closes one."""
         return len(self) - int(self.tree.sum())
 
+    @cached_property
+    def in_loops(self) -> Bools:
+        """The pairs that lie in a loop. Any other is fitted exactly, and has a leverage of 1."""
+        inverse = np.linalg.pinv((self.design.T @ self.design).toarray().astype(float), 1e-10)
+        i, j = self.first, self.second
+        return inverse[i, i] + inverse[j, j] - 2 * inverse[i, j] < 1 - 1e-6
+
     def loops_per_level(self) -> dict[int, int]:
         levels, counts = np.unique(self.level[~self.tree], return_counts=True)
         return dict(zip(levels.tolist(), counts.tolist(), strict=True))

@@ -82,6 +82,7 @@ class Evidence:
     `held_out`, `gnss` and `networks` are the checks as the JSON files hold them. `unfaded` says
     that the longest pairs are still biased, and `slipped` that many loops are a cycle off.
     `line_error` is the size's error for a line through all dates, which the hidden pairs test.
+    `significant` says that the bias is so at a notable share of the pixels.
     `objections` keep the correction from being used, whatever the checks say.
     """
 
@@ -95,6 +96,7 @@ class Evidence:
     cautions: Sequence[str] = ()
     objections: Sequence[str] = ()
     line_error: float | None = None
+    significant: bool = True
 
     @property
     def tested_error(self) -> float | None:
@@ -143,7 +145,7 @@ def decide(evidence: Evidence, commands: Mapping[str, str], last_word: str = "")
     done = "Read any warnings, and state these cautions with your result."
     last_word = last_word or (done if evidence.cautions else "Nothing is left to do.")
     lines = [
-        _how_large(size, evidence.counted, little),
+        _how_large(evidence, little),
         _which(use, size),
         _how_sure(evidence, checks, confirmed),
         " ".join([*evidence.objections, *evidence.cautions]),
@@ -214,7 +216,8 @@ def _misses(what: str, before: float, after: float) -> str:
     return f"{what} are {before:.1f} mm/yr off before the correction and {after:.1f} after"
 
 
-def _how_large(size: Size | None, counted: float, little: bool) -> str:
+def _how_large(evidence: Evidence, little: bool) -> str:
+    size, counted = evidence.size, evidence.counted
     if size is None:
         return "The size of the phase bias is unknown, because no pixel has usable loops."
     where = f" at the {counted:.0%} of pixels with usable loops" * (counted < NEARLY_ALL)
@@ -223,8 +226,14 @@ def _how_large(size: Size | None, counted: float, little: bool) -> str:
             f"The correction changes the velocity by {size.rms:.1f} mm/yr RMS{where}. It has no"
             " error bar, so the bias may be larger."
         )
+    opening = "There is little phase bias. " if little else ""
+    seen = evidence.significant or evidence.unfaded or size.rms > SIGMAS * (size.error or 0)
+    if not (little or seen):
+        opening = (
+            f"No phase bias was detected, but up to {size.high:.1f} mm/yr RMS cannot be ruled out. "
+        )
     return (
-        f"{'There is little phase bias. ' * little}Phase bias and noise change the velocity by"
+        f"{opening}Phase bias and noise change the velocity by"
         f" {size.rms:.1f} mm/yr RMS{where}, with a range of {size.low:.1f} to {size.high:.1f}."
     )
 

@@ -93,7 +93,7 @@ def _bias_errors(
     if final.errors is None:
         return None
     areas = AreaErrors(*(sums[f"error {name}"] for name in AreaErrors._fields))
-    against = final.reference_errors and AreaErrors.of(final.reference_errors.each(_in_a_row))
+    against = final.reference_errors and AreaErrors.of(final.reference_errors.in_a_row())
     if other is not None:
         against = AreaErrors(*(part[:, [other]] for part in areas))
     errors = MM * final.errors.budget.between(final.on_error_dates(weights), areas, against)
@@ -130,11 +130,7 @@ def _summands(final: Final, box: Box, mask: Raster | None) -> dict[str, Array]:
         "steps": flat(final.cycles(box) == DOUBTFUL),
     }
     if final.errors:
-        errors = AreaErrors.of(final.errors.read(box).each(_in_a_row))
+        errors = AreaErrors.of(final.errors.read(box).in_a_row())
         found |= {f"error {name}": part for name, part in errors._asdict().items()}
     found = {name: np.where(counts.ravel(), values, 0) for name, values in found.items()}
     return found | {"left out": flat(np.array([~present, present & ~kept, kept & ~counts]))}
-
-
-def _in_a_row(maps: Array) -> Array:
-    return maps.reshape(*maps.shape[:-2], -1)

@@ -35,6 +35,15 @@ FLAGS = {
 }
 
 
+def read_flags(folder: Path, box: Box, step: int) -> dict[str, Array]:
+    with hdf5.reading(folder / names.QUALITY) as file:
+        held = {name: file[layer] for name, layer in FLAGS.items() if layer in file}
+        rows = np.s_[box.top : box.bottom : step]
+        return {
+            name: flag[rows, box.left : box.right][:, ::step] > 0 for name, flag in held.items()
+        }
+
+
 @dataclass(frozen=True, eq=False)
 class Final:
     """The series `after` the correction and the later steps, and the `bias` that was removed.
@@ -115,7 +124,7 @@ class Final:
 
     def maps(self, box: Box, step: int = 1) -> dict[str, Array]:
         """The `RATES` and the `FLAGS`, without those that the folder lacks."""
-        flags = {name: raster.read(box, step) > 0 for name, raster in self._flags.items()}
+        flags = read_flags(self.folder, box, step)
         rates = self._from_files(box, step) or self._from_series(box, step)
         rates["original_velocity"] = rates["velocity"] + rates["bias"]
         if "bias_error" in rates:
@@ -169,13 +178,6 @@ class Final:
         return (
             files | {"bias_error": self._removed("velocityStd")} if files and self.errors else files
         )
-
-    @cached_property
-    def _flags(self) -> dict[str, Raster]:
-        path = self.folder / names.QUALITY
-        with hdf5.reading(path) as file:
-            held = {name: layer for name, layer in FLAGS.items() if layer in file}
-        return {name: Raster(path, layer, {}, self.after.shape) for name, layer in held.items()}
 
     def _removed(self, layer: str) -> Raster:
         return Raster(self.folder / names.VELOCITY_BIAS, layer, {}, self.after.shape)

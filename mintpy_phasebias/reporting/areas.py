@@ -18,7 +18,11 @@ COLUMNS = [
     *("motion", "doubtful_pixels", "start", "end", "relative_to", "answer", "figure"),
 ]
 SERIES_COLUMNS = ["name", "date", "before_mm", "after_mm", "bias_error_mm", "doubtful_pixels"]
-LEFT_OUT = {"no series": "have no series", "masked": "are masked", "no estimate": "have no loop"}
+LEFT_OUT = {
+    "no series": "have no series",
+    "masked": "are masked",
+    "no estimate": "have no estimate",
+}
 
 
 def day(date: str) -> str:

@@ -15,7 +15,7 @@ from ..core.boxes import Pixel
 from ..core.dates import parse_date
 from ..estimators.published import Measured
 from .comparison_figures import date_axis
-from .maps import COLOURS, Map, draw, panels, symmetric_limit
+from .maps import COLOURS, STATE_COLOURS, Map, draw, panels, symmetric_limit
 from .pictures import own_bar_label
 
 LETTERS = "ABCDEFGHIJKL"
@@ -65,7 +65,7 @@ def _bar(figure: Figure, drawn: Any, label: str = "", **details: Any) -> Any:
 
 
 def _categories(figure: Figure, axis: Any, image: Map, title: str, names: Sequence[str]) -> None:
-    colours = ListedColormap(["#f2f2f2", COLOURS[0], COLOURS[4], COLOURS[3]][: len(names)])
+    colours = ListedColormap(STATE_COLOURS[: len(names)])
     bar = _bar(figure, draw(axis, image, title, -0.5, len(names) - 0.5, colours))
     bar.set_ticks(range(len(names)), labels=names, fontsize=8)
 
@@ -107,7 +107,11 @@ def bias_figure(velocity: Map, std: Map, quality: Map, pixels: Sequence[Pixel]) 
             extend="max",
         )
     _categories(
-        figure, axes[-1], quality, "Bias found", ["none", "faded", "not\nfaded", "doubtful\ncycles"]
+        figure,
+        axes[-1],
+        quality,
+        "Bias found",
+        ["not\nsignificant", "significant", "and not\nfaded", "doubtful\ncycles"],
     )
     return figure
 

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 
+from ..core.arrays import Floats
 from ..core.dates import decimal_years, parse_date
 from ..io import names
 from .comparison_figures import date_axis
@@ -20,6 +23,13 @@ STATES = {"before": COLOURS[1], "after": COLOURS[0]}
 SERIES_COLUMNS, SERIES_PER_FIGURE = 4, 20
 # More names than this would hide the points.
 MAX_LABELS = 30
+DOT_POINTS = 9.5
+SIDES = (
+    ((0, 6), "center", "bottom"),
+    ((0, -6), "center", "top"),
+    ((6, 0), "left", "center"),
+    ((-6, 0), "right", "center"),
+)
 
 
 def gnss_figures(
@@ -82,20 +92,44 @@ def _residuals(found: dict[str, Any], folder: Path) -> Figure:
         draw(axis, bias, _title(found, state), -limit, limit).set_alpha(0.45)
         residuals = [row[f"residual_{state}"] for row in rows]
         dots = axis.scatter(
-            *places.T, 90, residuals, cmap="RdBu_r", vmin=-limit, vmax=limit, edgecolors="black"
+            *places.T,
+            DOT_POINTS**2,
+            residuals,
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+            edgecolors="black",
         )
-        for row, place in zip(rows, places, strict=True) if len(rows) <= MAX_LABELS else ():
-            axis.annotate(
-                literal(row["name"]),
+    shared_bar(figure, dots, "InSAR − GNSS (mm/yr)")
+    if len(rows) <= MAX_LABELS:
+        figure.draw_without_rendering()
+        for axis in axes[0]:
+            _label(axis, [literal(row["name"]) for row in rows], places)
+    return figure
+
+
+def _label(axis: Axes, texts: list[str], places: Floats) -> None:
+    """Each name goes to the first side on which it covers nothing, or else is left out."""
+    radius = DOT_POINTS / 2 * axis.figure.dpi / 72
+    taken = [Bbox([at - radius, at + radius]) for at in axis.transData.transform(places)]
+    for text, place in zip(texts, places, strict=True):
+        for offset, across, down in SIDES:
+            label = axis.annotate(
+                text,
                 place,
-                (0, 7),
+                offset,
                 textcoords="offset points",
-                ha="center",
+                ha=across,
+                va=down,
                 fontsize=8,
                 path_effects=[withStroke(linewidth=2, foreground="white")],
+                in_layout=False,
             )
-    shared_bar(figure, dots, "InSAR − GNSS (mm/yr)")
-    return figure
+            box = label.get_window_extent()
+            if not box.count_overlaps(taken) and all(axis.bbox.contains(*x) for x in box.corners()):
+                taken.append(box)
+                break
+            label.remove()
 
 
 def _series(found: dict[str, Any], rows: list[dict[str, Any]]) -> Figure:

@@ -24,6 +24,7 @@ BAR_INCHES = 3.0
 NO_DATA = "#8c8c8c"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+STATE_COLOURS = ("#f2f2f2", COLOURS[0], COLOURS[4], COLOURS[3])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,11 @@ def read_map(path: Path, name: str) -> Map:
 
 
 def symmetric_limit(maps: Sequence[Map], least: float = 1.0) -> float:
-    values = np.abs(np.concatenate([each.values.ravel() for each in maps]))
-    values = values[np.isfinite(values)]
+    return limit_of(np.concatenate([each.values.ravel() for each in maps]), least)
+
+
+def limit_of(values: Floats, least: float) -> float:
+    values = np.abs(values[np.isfinite(values)])
     return max(least, float(np.percentile(values, 98))) if len(values) else least
 
 

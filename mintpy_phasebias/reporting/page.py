@@ -5,15 +5,16 @@ from __future__ import annotations
 import base64
 import hashlib
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from PIL import Image
 
+from ..diagnostics.verdict import CORRECTED, ORIGINAL, UNDECIDED
 from .explorer import Explorer
 from .pictures import PANELS, picture_of
 from .tables import Table, format_cell
@@ -22,27 +23,53 @@ DPI = 130
 # With a dozen figures, this many rows a table and the explorer's share, the page stays under 10 MB.
 MAX_FIGURE_BYTES, MAX_ROWS = 280_000, 400
 OPEN_ROWS = 6
-SCRIPTS = ("samples.js", "chart.js", "explorer.js", "panels.js")
+STATUS = {CORRECTED: "Not confirmed", ORIGINAL: "Keep the original", UNDECIDED: "Undecided"}
+SCRIPTS = (
+    "samples.js",
+    "chart.js",
+    "place.js",
+    "area.js",
+    "explorer.js",
+    "panels.js",
+    "sections.js",
+)
+
+
+class Section(NamedTuple):
+    """Those with a `title` fold. assets/blocks.html has a macro for each kind of block."""
+
+    title: str
+    anchor: str
+    opened: bool
+    blocks: list[tuple[str, dict[str, Any]]]
 
 
 class Page:
-    """Collects blocks, each of which assets/blocks.html has a macro for."""
-
     def __init__(self, title: str) -> None:
         self._title = title
-        self._blocks: list[tuple[str, dict[str, Any]]] = []
+        self._sections = [Section("", "", True, [])]
 
     def _add(self, kind: str, **content: Any) -> None:
-        self._blocks.append((kind, content))
+        self._sections[-1].blocks.append((kind, content))
 
-    def verdict(self, verdict: dict[str, Any], warnings: int) -> None:
-        self._add("verdict", found=verdict, warnings=warnings)
+    def verdict(
+        self, verdict: dict[str, Any], files: Sequence[tuple[str, str]], links: Mapping[str, str]
+    ) -> None:
+        """Each of the `files` is some words and a name. `links` has a text for some anchors."""
+        status = "Confirmed" if verdict["confirmed"] else STATUS[verdict["use"]]
+        self._add("verdict", found=verdict, status=status, files=files, links=links)
 
     def explorer(self, explorer: Explorer) -> None:
         self._add("explorer", view=explorer)
 
-    def heading(self, text: str) -> None:
-        self._add("heading", text=text)
+    def section(self, title: str, anchor: str, *, opened: bool = False) -> None:
+        self._sections.append(Section(title, anchor, opened, []))
+
+    def copyable(self, text: str, references: Sequence[str]) -> None:
+        self._add("copyable", text=text, references=references)
+
+    def terms(self, meanings: Mapping[str, str]) -> None:
+        self._add("terms", meanings=meanings)
 
     def paragraph(self, text: str, style: str = "") -> None:
         self._add("paragraph", text=text, style=style)
@@ -92,7 +119,7 @@ class Page:
         script = "\n".join(map(_asset, SCRIPTS))
         return templates.get_template("report.html").render(
             title=self._title,
-            blocks=self._blocks,
+            sections=self._sections,
             style=Markup(_asset("report.css")),
             script=Markup(script),
             script_hash=hashlib.sha256(script.encode()).digest(),

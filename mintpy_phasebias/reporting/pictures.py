@@ -65,7 +65,7 @@ def write_png(picture: Image.Image, path: Path, fingerprint: str) -> None:
 
 
 def read_png(path: Path, fingerprint: str) -> Image.Image | None:
-    """None if the file is absent, broken, shows other results, or is as an earlier release drew it."""
+    """None if the file is absent or broken, or is of other results or another release."""
     try:
         with Image.open(path) as file:
             ours = (file.info.get(FINGERPRINT), file.info.get(VERSION)) == (

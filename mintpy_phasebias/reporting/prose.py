@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.dates import days_since_first
+from ..core.network import Network
+from ..diagnostics.verdict import CORRECTED, Evidence
 from ..estimators.base import SOURCES
 from ..io import names
 from ..io.findings import Findings
@@ -43,14 +46,27 @@ MICHAELIDES = (
     " decorrelation phase from InSAR data using closure phase triplets. IEEE Transactions on"
     " Geoscience and Remote Sensing 57, 10390-10397."
 )
+COMET = (
+    "COMET. InSAR_PhaseBias_Correction [software],"
+    " github.com/comet-licsar/InSAR_PhaseBias_Correction."
+)
+TERMS = {
+    "con-15": "A pair that joins a date to the fifteenth after it. A con-1 pair joins neighbours.",
+    "bw2": "The network of all con-1 and con-2 pairs, and so on. The number is its bandwidth.",
+    "loop": "A pair, and the shorter pairs that cover the same time. Motion and atmosphere cancel"
+    " in their difference, the closure, so what is left is bias and noise.",
+    "bias error": "What bias and noise still leave in the corrected velocity, as one sigma.",
+    "fit error": "MintPy's error from the scatter of a series, which is mostly atmosphere.",
+    "cycles": "Whole turns of the phase, which an unwrapper may get wrong.",
+}
 DESCRIPTIONS = {
     "joint": (
         "by the software's own method, 'joint', which is unpublished and has not been peer"
         " reviewed. It fits one decay of the bias with time span to the scene, using the scatterer"
         " model of Zheng et al. (2022) and a prior that leans to published decays (Ansari et al."
-        " 2021; Maghsoudi et al. 2022; COMET's coefficients), and solves each pixel by generalised"
-        " least squares",
-        [ANSARI, MAGHSOUDI],
+        " 2021; Maghsoudi et al. 2022; the defaults of COMET's program), and solves each pixel by"
+        " generalised least squares",
+        [ANSARI, MAGHSOUDI, COMET],
     ),
     "zheng": (
         "from sequential closure phases after Zheng et al. (2022), with con-{nl} pairs taken as"
@@ -119,32 +135,53 @@ def describe_findings(findings: Findings) -> list[str]:
     return texts
 
 
-def methods_paragraph(findings: Findings, compared: bool) -> tuple[str, list[str]]:
+def _describe_outcome(verdict: dict[str, Any], evidence: Evidence) -> str:
+    size, sentences = evidence.size, []
+    if size and size.error is not None:
+        sentences.append(
+            f"The correction changed the line-of-sight velocity by {size.rms:.1f} mm/yr RMS, with a"
+            f" range of {size.low:.1f} to {size.high:.1f} at two standard deviations. The error"
+            f" that bias and noise leave in a pixel's velocity is {size.error:.1f} mm/yr RMS (1σ),"
+            " which does not include the atmosphere."
+        )
+    elif size:
+        sentences.append(
+            f"The correction changed the line-of-sight velocity by {size.rms:.1f} mm/yr RMS. The"
+            " method gives no error for that."
+        )
+    sentences.append(verdict["lines"][2])
+    if verdict["use"] != CORRECTED:
+        sentences.append("The corrected velocity is therefore not to be relied on.")
+    return " ".join([*sentences, *evidence.objections, *evidence.cautions])
+
+
+def methods_paragraph(
+    findings: Findings, verdict: dict[str, Any], evidence: Evidence, compared: bool
+) -> tuple[str, list[str]]:
     """Text for a paper, and the papers to cite."""
     options, network, versions = findings.options, findings.network, findings.versions
     how, papers = DESCRIPTIONS.get(options["method"], (f"by the method {options['method']}", []))
+    first, second, kept = (np.array(network[key]) for key in ("first", "second", "kept"))
+    dates = tuple(network["dates"])
+    in_loops = Network(dates, days_since_first(dates), first, second, kept).in_loops.sum()
     release = f"mintpy_phasebias, version {versions['mintpy_phasebias']}"
     text = (
         f"We inverted {sum(network['kept'])} interferograms between {len(network['dates'])} dates"
         f" as in MintPy {versions['mintpy']} (Yunjun et al. 2019). We corrected the phase bias with"
-        f" the software {release}, from the closure phases of {len(network['kept'])}"
+        f" the software {release}, from the closure phases of {in_loops}"
         f" interferograms. The bias was estimated {how.format(**options)}. We passed that bias"
         " through the same inversion and subtracted it from the time series (Zheng et al. 2022,"
         " eq. 20)."
     )
     if options["method"] == "joint" and options.get("decay"):
         text += " We supplied the decay, in place of the one that the method would have fitted."
-    elif (findings.decay or {}).get("source") == "contrast":
-        text += (
-            " For lack of long pairs, the decay was measured from the contrast between"
-            " neighbouring fields, on the assumption that real motion does not follow the bias."
-        )
     software = f"The mintpy_phasebias developers. {release} [software]."
     if compared:
         text += (
             " We compared velocities between bandwidths with the diagnostics of Ansari et al."
             " (2021) and Maghsoudi et al. (2022)."
         )
+    text += " " + _describe_outcome(verdict, evidence)
     return text, list(
         dict.fromkeys([software, ZHENG, MINTPY, *papers, *[ANSARI, MAGHSOUDI] * compared])
     )

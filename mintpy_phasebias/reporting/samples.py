@@ -13,17 +13,17 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.boxes import Shape
 
-MAX_PACKED_BYTES = 2_700_000
-# A value of a series takes about a byte, and the maps of a pixel this many together.
-MAP_BYTES = 20
+MAX_PACKED_BYTES = 3_200_000
+# The series of a pixel take about so many bytes a date, and its maps this many together.
+DATE_BYTES, MAP_BYTES = 2.3, 35
 SERIES_STEP_MM = 0.1
 # A damaged value must not overflow the differences between dates.
 LARGEST = 2**29
 
 
 def sample_step(shape: Shape, dates: int) -> int:
-    """The least spacing at which two series a pixel are likely to fit."""
-    most = max(MAX_PACKED_BYTES // (2 * dates + MAP_BYTES), 1)
+    """The least spacing at which the values are likely to fit."""
+    most = max(MAX_PACKED_BYTES // (DATE_BYTES * dates + MAP_BYTES), 1)
     step = 1
     while math.prod(math.ceil(size / step) for size in shape) > most:
         step += 1

@@ -121,6 +121,8 @@ def tables(comparison: dict[str, Any]) -> list[Table]:
             " ".join(f"{name} needs {why}." for name, why in comparison["skipped_methods"].items()),
         ),
     ]
+    for row in found[-1].rows[len(groups[0]["methods"]) :]:
+        row[2:5] = "", None, None  # the self-check is of the whole scene
     if not any(round(row["after"] or 0, 2) for row in groups[0]["spread"]):
         found = [table for table in found if table.note != BY_CONSTRUCTION]
     return [table for table in found if table.rows]
@@ -146,13 +148,31 @@ def csv_rows(comparison: dict[str, Any]) -> list[list[object]]:
     return rows
 
 
+def station_rows(found: dict[str, Any]) -> list[list[Any]]:
+    """For gnss.csv. A residual is InSAR, less the offset, minus GNSS."""
+    offsets = [found["offsets"][state] for state in ("before", "after")]
+    return [
+        [*STATION_COLUMNS.values(), "offset before", "offset after"],
+        *([*(row[key] for key in STATION_COLUMNS), *offsets] for row in found["used"]),
+    ]
+
+
 def station_table(found: dict[str, Any]) -> Table:
+    """With InSAR in the frame of GNSS, so that the columns can be compared as they stand."""
     dates, offsets = found["dates"], found["offsets"]
+    labels = [key for key in STATION_COLUMNS if key not in offsets][:5]
+    shifts = [f"InSAR {state} {-offset:+.1f}" for state, offset in offsets.items()]
     return Table(
         "Velocity towards the satellite at the GNSS stations, mm/yr",
-        list(STATION_COLUMNS.values()),
-        [[row[key] for key in STATION_COLUMNS] for row in found["used"]],
-        f"From {found['fit']['series']}, {dates[0]} to {dates[-1]}. A residual is InSAR minus GNSS,"
-        f" less their common offset: {offsets['before']:.1f} before and {offsets['after']:.1f}"
-        " after.",
+        [*(STATION_COLUMNS[key] for key in labels), *shifts, "residual before", "residual after"],
+        [
+            [
+                *(row[key] for key in labels),
+                *(row[state] - offset for state, offset in offsets.items()),
+                *(row[f"residual_{state}"] for state in offsets),
+            ]
+            for row in found["used"]
+        ],
+        f"From {found['fit']['series']}, {dates[0]} to {dates[-1]}. InSAR knows no absolute"
+        " velocity, so each column is shifted to the mean of GNSS, by the number in its heading.",
     )

@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.arrays import Bools, valid_mean
+from ..core.arrays import Array, valid_mean
 from ..core.bands import same_band
 from ..core.boxes import Box, Pixel
 from ..core.dates import days_since_first
+from ..diagnostics.verdict import ORIGINAL, UNDECIDED
 from ..errors import InputError
 from ..estimators.published import MEASURED
+from ..final.maps import Final, read_flags
 from ..io import names, provenance
-from ..io.final import final_bias
+from ..io.final import has_velocity
 from ..io.findings import Findings
 from ..io.folder import locked, write_text
 from ..io.names import velocity_file
 from ..io.provenance import made_together
+from ..io.shell import shell
 from ..options.declarations import Options
-from ..rasters.maps import open_raster, open_series
+from ..rasters.maps import open_raster
 from ..reporting import estimate_figures as figures
 from ..reporting import prose
 from ..reporting.comparison_figures import comparison_figures
@@ -35,16 +41,19 @@ from ..reporting.evidence import (
     describe_skipped,
     explain_agreement,
 )
-from ..reporting.explorer import FLAGS, read_explorer
+from ..reporting.explorer import Explorer, read_explorer
 from ..reporting.gnss_figures import gnss_figures
+from ..reporting.layers import states_of
 from ..reporting.lost_cycles import describe_lost_cycles
 from ..reporting.maps import Map, read_map
 from ..reporting.page import Page
 from ..reporting.pictures import read_png
 from ..reporting.prose import describe_nl
 from ..reporting.tables import AGREEMENT, Table, station_table, tables
+from .answer.usable import Usable
+from .mask import describe_passed
 from .results import load
-from .verdict import keep_verdict
+from .verdict import evidence_of, keep_verdict
 
 # Fewer biased pixels than this are strays, and their decay says nothing of the scene.
 MIN_DECAY_SHARE = 0.005
@@ -84,7 +93,8 @@ class _Report:
         self.folder, self.options = folder, options
         self.page = Page(f"Phase bias in {folder.name}")
         self.result = result = load(folder)
-        self.stack, self.final = result.stack, result.final
+        self.stack = result.stack
+        self.usable: Usable | None = None
         if not (
             self.stack
             or any(made_together(folder, name) for name in (names.COMPARISON, names.MASK))
@@ -109,26 +119,59 @@ class _Report:
             self._estimate(findings)
         self._mask()
         if findings:
-            page.heading("Network")
+            page.section("Network", "network")
             nl = describe_nl(findings.options["nl"], findings.nl_reason)
             page.figure(figures.network_figure(findings.network), f"Each mark is a pair. {nl}")
             self._provenance(findings)
         return page.html()
 
     def _opening(self, findings: Findings) -> None:
-        page, warnings = self.page, findings.warnings + self.final.warnings + self.final.unlike
-        page.verdict(keep_verdict(self.result), len(warnings))
+        page, final, verdict = self.page, self.result.final, keep_verdict(self.result)
+        warnings = findings.warnings + final.warnings + final.unlike
+        links = {"warnings": f"Warnings ({len(warnings)})"} if warnings else {}
+        links |= {} if self.result.changed else {"methods": "Methods text for your paper"}
+        links |= {"terms": "What bw2, con-15 and loop mean"}
+        page.verdict(verdict, self._files(findings, verdict["use"]), links)
         if self.result.corrected:
-            geometry = self.stack and self.stack.with_name("geometryRadar.h5")
-            page.explorer(read_explorer(self.folder, geometry, next(iter(self._pixels), None)))
+            self.usable = Usable(self.result, Final.of(self.folder), verdict)
+            page.explorer(self._explorer(self.usable))
         else:
             page.missing(
                 "The series has not been corrected with this estimate.",
                 self.result.command("correct"),
             )
-        page.heading("Findings")
+        if warnings:
+            page.section("Warnings", "warnings", opened=True)
+            page.warnings(warnings)
+        if not self.result.changed:
+            page.section("Methods, for your paper", "methods")
+            evidence, compared = evidence_of(self.result, findings), bool(self.result.comparison)
+            page.copyable(*prose.methods_paragraph(findings, verdict, evidence, compared))
+        page.section("Terms", "terms")
+        page.terms(prose.TERMS)
+        page.section("Findings", "findings")
         page.items(prose.describe_findings(findings))
-        page.warnings(warnings)
+
+    def _files(self, findings: Findings, use: str) -> list[tuple[str, str]]:
+        if self.result.changed or not self.result.corrected:
+            return []
+        ours = names.CORRECTED_VELOCITY if has_velocity(self.folder) else names.CORRECTED
+        original = findings.timeseries
+        if use == ORIGINAL:
+            return [("Use the velocity of", original), ("Do not use", ours)]
+        if use == UNDECIDED:
+            return [("The corrected result is", ours), ("The original series is", original)]
+        return [("The file to use is", ours), ("Its series is", self.result.final.series)]
+
+    def _explorer(self, usable: Usable) -> Explorer:
+        places = None
+        with suppress(InputError):  # without them, a place has its row and column
+            places = usable.places
+        rows, columns = usable.final.after.shape
+        more: dict[str, Any] = {"start": next(iter(self._pixels), (rows // 2, columns // 2))}
+        more |= {"doubted": usable.doubted, "command": shell("phasebias", "region", self.folder)}
+        like, steps = self._removed, self.result.final.steps
+        return read_explorer(usable.final, self._maps, like, places, usable.mask(True), steps, more)
 
     def _map(self, file: str, name: str) -> Map:
         return read_map(self.folder / file, name)
@@ -141,9 +184,12 @@ class _Report:
             self.page.figure(make(), caption)
 
     def _mask(self) -> None:
-        self.page.heading("Closure and the mask")
+        self.page.section("Closure and the mask", "mask")
         if not made_together(self.folder, names.TAU, names.MASK):
             return self.page.missing("There is no mask yet.", self.result.command("mask"))
+        eps = json.loads(provenance.read_record(self.folder / names.MASK)[provenance.OPTIONS])[
+            "eps"
+        ]
         return self.page.figure(
             figures.mask_figure(
                 self._map(names.TAU, "amplitude"),
@@ -152,20 +198,22 @@ class _Report:
             ),
             "The mask marks ground that is prone to bias. It comes from τ, the complex mean of the"
             " long loops (Zheng et al. 2022), whose phase is far from zero where there is a bias."
-            f" The mask is conservative, and the correction does not depend on it. {MAP_KEY}",
+            f" By the paper's rule, it passes whatever has |τ| under {eps:g}, and a strong bias can"
+            f" scatter the loops that much. {describe_passed(self.folder)} The correction does not"
+            f" depend on the mask. {MAP_KEY}",
         )
 
     def _gnss(self) -> None:
         page, found = self.page, self.result.gnss
         if found is None:
             if earlier := self.result.earlier_stations:
-                page.heading("GNSS")
+                page.section("GNSS", "gnss")
                 page.missing(
                     "The comparison with GNSS is of an earlier correction.",
                     self.result.command("compare", "--gnss", earlier),
                 )
             return
-        page.heading("GNSS")
+        page.section("GNSS", "gnss")
         page.paragraph(describe_gnss(found))
         page.items([*found["warnings"], *describe_skipped(found)])
         fingerprint = provenance.digest(found)
@@ -176,7 +224,7 @@ class _Report:
 
     def _bandwidths(self) -> None:
         page, result = self.page, self.result.comparison
-        page.heading("Velocity by bandwidth")
+        page.section("Velocity by bandwidth", "bandwidths")
         if result is None:
             return page.missing(self.result.why_no_comparison, self.result.command("compare"))
         if "alone" in result:
@@ -194,45 +242,48 @@ class _Report:
         return None
 
     @cached_property
-    def _flags(self) -> dict[str, Bools]:
-        return {name: self._map(names.QUALITY, name).values > 0 for name in FLAGS}
+    def _removed(self) -> Map:
+        return self._map(names.VELOCITY_BIAS, "velocity")
 
-    def _rate(self, name: str) -> Map:
-        return self._map(names.VELOCITY_BIAS, name).where(self._flags["estimated"], 1e3)
+    @cached_property
+    def _maps(self) -> dict[str, Array]:
+        """Those of `Final`, or of the estimate alone if it has not been subtracted."""
+        box, step = Box.whole(self._removed.shape), self._removed.step
+        if self.usable:
+            return self.usable.final.maps(box, step)
+        std = self._map(names.VELOCITY_BIAS, "velocityStd")
+        rates = {"bias": 1e3 * self._removed.values, "bias_error": 1e3 * std.values}
+        return rates | read_flags(self.folder, box, step)
+
+    def _shown(self, name: str) -> Map:
+        values = self._maps.get(name, np.nan * self._maps["bias"])
+        return replace(self._removed, values=values).where(self._maps["estimated"])
 
     def _estimate(self, findings: Findings) -> None:
-        page, flags, pixels = self.page, self._flags, self._pixels
-        velocity, std = self._rate("velocity"), self._rate("velocityStd")
-        biased = flags["significant"]
-        state = np.select(
-            [~flags["cyclesReliable"], biased & flags["extrapolated"], biased], [3, 2, 1]
-        )
-        page.heading("Bias and uncertainty")
+        page, maps, pixels, bias = self.page, self._maps, self._pixels, self._shown("bias")
+        page.section("Bias and uncertainty", "bias")
         page.figure(
             figures.bias_figure(
-                velocity, std, replace(velocity, values=state).where(flags["estimated"]), pixels
+                bias, self._shown("bias_error"), replace(bias, values=states_of(maps)), pixels
             ),
             "These maps show the correction and how far to trust it. Letters mark the series"
             " below. 'Not faded' means"
             f" that the longest pairs still have a bias. {MAP_KEY}",
         )
-        if pixels and self.result.corrected:
-            self._series(pixels)
+        if pixels and self.usable:
+            self._series(self.usable.final, pixels)
         if (lost := findings.statistics.lost_cycles)["pixel"]:
-            layers = "undecidedCycles", "lostCycles"
-            state = np.select([self._map(names.QUALITY, n).values > 0 for n in layers], [2, 1])
-            page.heading("Pairs that lost cycles")
+            state = np.select([maps["undecided_cycles"], maps["lost_cycles"]], [2, 1])
+            page.section("Pairs that lost cycles", "cycles")
             page.paragraph(describe_lost_cycles(lost))
             page.figure(
-                figures.lost_cycles_figure(
-                    replace(velocity, values=state).where(flags["estimated"])
-                ),
+                figures.lost_cycles_figure(replace(bias, values=state).where(maps["estimated"])),
                 "Where longer pairs disagree with shorter ones by more than a bias explains."
                 " Mended pairs were moved by whole cycles. Where the cycles are doubtful, another"
                 f" reading is about as likely, and the bias error covers it. {MAP_KEY}",
             )
-        page.heading("Decay of the bias")
-        self._decay(findings, velocity.step, biased)
+        page.section("Decay of the bias", "decay")
+        self._decay(findings, bias.step, maps["significant"])
 
     def _decay(self, findings: Findings, step: int, biased: np.ndarray) -> None:
         if decay := findings.decay:
@@ -264,8 +315,8 @@ class _Report:
     @cached_property
     def _pixels(self) -> Sequence[Pixel]:
         """The user's, or a strong bias of each sign, a typical one, and a pixel without."""
-        chosen, velocity = self.options.pixels, self._rate("velocity")
-        biased = self._flags["significant"] & self._flags["cyclesReliable"]
+        chosen, velocity = self.options.pixels, self._shown("bias")
+        biased = self._maps["significant"] & self._maps["cycles_reliable"]
         if chosen:
             for y, x in chosen:
                 if y >= velocity.shape[0] or x >= velocity.shape[1]:
@@ -289,22 +340,17 @@ class _Report:
             for y, x in (divmod(pixel, biased.shape[1]) for pixel in dict.fromkeys(found))
         ]
 
-    def _series(self, pixels: Sequence[Pixel]) -> None:
-        corrected, bias = (
-            open_series(path) for path in (self.folder / self.final.series, final_bias(self.folder))
-        )
-        after, removed = (1e3 * each.at(pixels, corrected.dates) for each in (corrected, bias))
-        if corrected.reference:  # which may have moved since the estimate
-            removed -= 1e3 * bias.at([corrected.reference], corrected.dates)
-        after, before = after - after[:, :1], after + removed - (after + removed)[:, :1]
+    def _series(self, final: Final, pixels: Sequence[Pixel]) -> None:
+        series = np.array([final.series(Box.pixel(*pixel)) for pixel in pixels])[..., 0, 0]
+        before, after = np.moveaxis(series - series[..., :1], 1, 0)
         self.page.figure(
-            figures.series_figure(corrected.dates, pixels, before, after),
+            figures.series_figure(final.after.dates, pixels, before, after),
             "Displacement towards the satellite at the lettered pixels, from the first date.",
         )
 
     def _provenance(self, findings: Findings) -> None:
         page = self.page
-        page.heading("Options and versions")
+        page.section("Options and versions", "options")
         options = {"stack": findings.stack, "series": findings.timeseries} | {
             name: value for name, value in findings.options.items() if value is not None
         }
@@ -320,7 +366,3 @@ class _Report:
         page.paragraph(
             ", ".join(f"{name} {version}" for name, version in findings.versions.items()), "note"
         )
-        page.heading("Methods, for your paper")
-        text, papers = prose.methods_paragraph(findings, self.result.comparison is not None)
-        page.paragraph(text)
-        page.items(papers)

@@ -25,6 +25,7 @@ from ..io.text import content_lines
 from ..reporting.lost_cycles import caution_of_lost_cycles
 from ..reporting.prose import describe_findings
 from .estimate.summary import NOTABLE
+from .mask import describe_passed
 from .results import Result, load
 
 log = logging.getLogger(__name__)
@@ -46,10 +47,10 @@ def verdict_of(result: Result) -> dict[str, Any]:
             last_word = f"Nothing is left to run until you have formed the pairs in {pairs}."
     elif commands is not None:
         commands["pairs"] = f"{result.command('check')} > {shell(pairs)}"
-    return asdict(decide(_evidence(result, findings), commands or {}, last_word))
+    return asdict(decide(evidence_of(result, findings), commands or {}, last_word))
 
 
-def _evidence(result: Result, findings: Findings) -> Evidence:
+def evidence_of(result: Result, findings: Findings) -> Evidence:
     found, cautions = findings.statistics, list(findings.cautions)
     if unfaded := found.extrapolated_share > NOTABLE:
         cautions.append("The bias has not faded by the longest pairs.")
@@ -70,6 +71,7 @@ def _evidence(result: Result, findings: Findings) -> Evidence:
         cautions=cautions,
         objections=findings.objections,
         line_error=found.line_error_mm_yr,
+        significant=found.biased_share > NOTABLE,
     )
 
 
@@ -176,6 +178,8 @@ def name_results(folder: Path, original: Path, *, report: bool = False) -> None:
     }
     if final.inputs:
         files[str(beside / "geo")] = "the same, geocoded"
+    if passed := describe_passed(folder):
+        log.info("%s", passed)
     if final.steps:
         log.info("After the bias: %s.", "; ".join(final.steps))
     if report:

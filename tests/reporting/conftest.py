@@ -26,7 +26,9 @@ def visit(browser):
             if request.url != path.as_uri() and not request.url.startswith("data:"):
                 problems.append(request.url)
 
-        contexts.append(browser.new_context(**options))
+        contexts.append(
+            browser.new_context(**{"viewport": {"width": 1280, "height": 1100}} | options)
+        )
         page = contexts[-1].new_page()
         page.on("console", lambda message: problems.append(message.text))
         page.on("pageerror", problems.append)

@@ -24,6 +24,10 @@ from mintpy_phasebias import __version__, report, verdict
 HOSTILE = "<img src=x onerror=alert(1)> & {{ 7 * 7 }} $\\frac$"
 
 
+def unfold(page):
+    page.locator(".section").evaluate_all("all => all.forEach(section => section.open = true)")
+
+
 def test_opens_offline_with_every_figure(finished, tmp_path, visit):
     folder = shutil.copytree(finished, tmp_path / HOSTILE)
     (folder / "names.txt").write_text(f"3 {HOSTILE}\n")
@@ -45,11 +49,13 @@ def test_opens_offline_with_every_figure(finished, tmp_path, visit):
     assert len(widths) == 11 and min(widths) > 400
     assert page.inner_text("h1") == f"Phase bias in {HOSTILE}"
     assert HOSTILE in page.locator("td").all_text_contents()
-    assert page.inner_text("h1 + *").startswith("Phase bias and noise change the velocity by")
+    assert page.inner_text(".headline").startswith("Phase bias and noise change the velocity by")
+    assert page.evaluate("document.documentElement.scrollHeight") < 2500
+    unfold(page)
     assert page.get_attribute(".verdict + *", "id") == "explorer"
-    assert "The phase is not filtered" in page.inner_text("ul")
+    assert "The phase is not filtered" in page.inner_text("#findings + ul")
     assert page.locator("tr:visible").count() < 10 < page.locator("tr").count()
-    assert "each corrected alone" in page.inner_text("main > details summary")
+    assert "each corrected alone" in page.inner_text("#bandwidths ~ details summary")
     assert page.locator(".verdict p").all_inner_texts() == verdict(folder)["lines"]
     assert "is confirmed" in page.inner_text(".verdict")
     assert "bw2 and bw3 agree" in page.inner_text("main")
@@ -61,6 +67,7 @@ def test_no_panel_shrinks_much_on_a_phone(finished, tmp_path, visit):
     folder = shutil.copytree(finished, tmp_path / "project")
     phasebias("compare", folder)
     page = visit(report(folder), viewport={"width": 1200, "height": 800})
+    unfold(page)
     figures = page.locator(".plot img:visible").count()
     page.set_viewport_size({"width": 390, "height": 800})
     page.locator(".panels").nth(figures - 1).wait_for()
@@ -75,7 +82,12 @@ def test_no_panel_shrinks_much_on_a_phone(finished, tmp_path, visit):
 def test_the_text_for_a_paper_cites_the_release_and_names_an_unpublished_method(project):
     for method, unpublished in (("joint", True), ("zheng", False)):
         phasebias("estimate", project, "--method", method)
-        text = report(project).read_text().partition("Methods, for your paper")[2]
+        text = (
+            report(project)
+            .read_text()
+            .partition("Methods, for your paper")[2]
+            .partition("</details>")[0]
+        )
         assert f"mintpy_phasebias, version {__version__} [software]" in text
         assert ("is unpublished" in text) == unpublished and "We supplied" not in text
 
@@ -111,6 +123,7 @@ def test_verdict_without_bias(tmp_path):
     before, after = (velocity_error(tmp_path, name) for name in ("timeseries.h5", CORRECTED))
     assert verdict(tmp_path)["bias_mm_yr"] == pytest.approx(rms(before - after), rel=0.05)
     assert rms(before - after) < rms(before) and high < rms(before - after) + 2 * 1.5 * rms(after)
+    assert "No phase bias was detected, but up to" in verdict(tmp_path)["lines"][0]
     assert low < 0.3 and f"{low:.1f} to {high:.1f}" in report(tmp_path).read_text()
 
 
@@ -139,3 +152,57 @@ def test_named_pixels_and_bad_input(finished, tmp_path):
     assert (folder / "phaseBiasReport.html").read_text() != automatic
     assert "outside" in refused("report", folder, "--yx", 24, 0)
     assert "no result" in refused("report", tmp_path)
+
+
+def test_each_verdict_looks_different_and_names_its_file(project, visit):
+    looks = set()
+    for flags, status, file in [
+        ([], "Confirmed", "The file to use is velocityBiasCorrected.h5"),
+        (
+            ["--method", "maghsoudi", "--coefficients", 0.9, 0.85],
+            "Keep the original",
+            "Use the velocity of timeseries.h5",
+        ),
+        (["--method", "svd"], "Undecided", "The original series is timeseries.h5"),
+        (
+            [
+                "--exclude",
+                *(f"{a}_{b}" for a, b in zip(SMALL.dates, SMALL.dates[10:], strict=False)),
+            ],
+            "Not confirmed",
+            "The file to use",
+        ),
+    ]:
+        phasebias("run", project, *flags)
+        page = visit(report(project))
+        assert page.inner_text(".status") == status and file in page.inner_text("#files")
+        looks.add(page.locator(".verdict").evaluate("x => getComputedStyle(x).backgroundColor"))
+    assert len(looks) == 4
+
+
+def test_the_text_for_a_paper_is_one_click_away_and_holds_the_result(done, visit):
+    page = visit(report(done), permissions=["clipboard-read", "clipboard-write"])
+    page.click("text=Methods text for your paper")
+    page.click("button.copy")
+    page.wait_for_selector("text=Copied")
+    text, found = page.evaluate("navigator.clipboard.readText()"), verdict(done)
+    assert f"velocity by {found['bias_mm_yr']:.1f} mm/yr" in text and found["lines"][2] in text
+    assert "(1σ)" in text and "github.com/comet-licsar" in text
+
+
+def test_a_pair_that_is_in_no_loop_is_not_counted(tmp_path):
+    net = network([*band(11, 1, 2), (10, 11)])
+    noise = np.random.default_rng(0).normal(0, 0.3, (len(net), 12, 12))
+    phasebias("run", write_stack(tmp_path, net, noise), "--method", "svd")
+    text = report(tmp_path).read_text()
+    assert "inverted 20 interferograms" in text and "closure phases of 19 interferograms" in text
+
+
+def test_the_run_and_the_page_say_how_much_bias_the_mask_passes(done):
+    printed = phasebias("run", done)
+    biased, passed = (
+        read(done / "biasQuality.h5", "significant"),
+        read(done / "maskClosurePhase.h5", "mask"),
+    )
+    words = f"passes {passed[biased].mean():.0%} of the pixels with a significant bias"
+    assert words in printed and words in report(done).read_text()

@@ -32,9 +32,13 @@ function dateTicks(start, end) {
   return ticks.length > 1 ? ticks : [label(start, 10), label(end, 10)];
 }
 
-// `lines` maps a name, which is also the line's class, to its values.
-function drawChart(svg, times, lines) {
-  const all = Object.values(lines).flat();
+// `lines` maps a name, which is also the line's class, to its values. The line after has the
+// `band` of its errors, if they are known, and a mark on the dates that are `doubtful`.
+function drawChart(svg, times, lines, band, doubtful) {
+  const edges = [1, -1].map((sign) =>
+    band ? lines.after.map((value, k) => value + sign * band.sigmas * band.errors[k]) : [],
+  );
+  const all = [...Object.values(lines), ...edges].flat();
   const ticks = valueTicks(Math.min(...all), Math.max(...all));
   const between = (value, range, from, to) =>
     from + ((value - range[0]) / (range.at(-1) - range[0])) * (to - from);
@@ -52,11 +56,24 @@ function drawChart(svg, times, lines) {
     addShape(svg, "path", { class: "grid", d: `M${x(time)},${PLOT.top}V${PLOT.bottom + 4}` });
     addShape(svg, "text", { x: x(time), y: PLOT.bottom + 18, "text-anchor": anchor }, text);
   }
+  const pointsOf = (values) => values.map((value, k) => `${x(times[k])},${y(value)}`);
+  const cross = (left, top) => ({ class: "doubtful", d: `M${left - 3},${top - 3}l6,6m0,-6l-6,6` });
+  if (band) {
+    const points = [...pointsOf(edges[0]), ...pointsOf(edges[1]).reverse()].join(" ");
+    addShape(svg, "polygon", { class: "band", points });
+    addShape(svg, "rect", { class: "band", x: PLOT.left, y: 235, width: 22, height: 10 });
+    addShape(svg, "text", { x: PLOT.left + 26, y: 244 }, `bias error (${band.sigmas}σ)`);
+  }
   Object.entries(lines).forEach(([name, values], index) => {
     const key = PLOT.right - 140 + 78 * index;
-    const points = values.map((value, k) => `${x(times[k])},${y(value)}`).join(" ");
+    const points = pointsOf(values).join(" ");
     addShape(svg, "polyline", { class: `line ${name}`, points });
     addShape(svg, "path", { class: `line ${name}`, d: `M${key},8h22` });
     addShape(svg, "text", { x: key + 26, y: 12 }, name);
   });
+  doubtful.forEach((is, k) => is && addShape(svg, "path", cross(x(times[k]), y(lines.after[k]))));
+  if (doubtful.includes(true)) {
+    addShape(svg, "path", cross(PLOT.left + 160, 240));
+    addShape(svg, "text", { x: PLOT.left + 168, y: 244 }, "doubtful cycles");
+  }
 }

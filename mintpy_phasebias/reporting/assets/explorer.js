@@ -1,118 +1,118 @@
-// The slider between the two maps, and the values of the chosen place.
+// The controls of the map: its layers, the divider, and choosing a pixel or a box.
 
-const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+// A pointer that moves fewer pixels of the screen than this has clicked.
+const DRAG = 5;
 
-function fixed(value, digits) {
-  return (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");
+function showLayer() {
+  const name = document.querySelector("[name=layer]:checked").value;
+  for (const part of document.querySelectorAll("[data-layer]")) part.hidden = part.dataset.layer !== name;
 }
 
-function connectSlider() {
-  const [map, slider, handle] = ["map", "slider", "handle"].map(byId);
-  const show = () => map.style.setProperty("--split", `${slider.value}%`);
-  slider.addEventListener("input", show);
-  handle.addEventListener("pointerdown", (event) => handle.setPointerCapture(event.pointerId));
-  handle.addEventListener("pointermove", (event) => {
-    if (!handle.hasPointerCapture(event.pointerId)) return;
-    const { left, width } = map.getBoundingClientRect();
-    slider.value = (100 * (event.clientX - left)) / width;
-    show();
-  });
-  handle.addEventListener("click", (event) => event.stopPropagation());
-  show();
+function moveDivider(percent = byId("slider").value) {
+  byId("slider").value = percent;
+  byId("map").style.setProperty("--split", `${byId("slider").value}%`);
 }
 
-function coordinates(grid, y, x, { latitude, longitude }) {
-  if (grid) {
-    [longitude, latitude] = [x, y].map((n, k) => grid.first[k] + n * (grid.next[k] - grid.first[k]));
-    if (!grid.degrees) {
-      return `Easting ${fixed(1e3 * longitude, 0)} m, northing ${fixed(1e3 * latitude, 0)} m.`;
-    }
-  } else if (!latitude && !longitude) {
-    return ""; // no lookup table, or a hole in it
-  }
-  return `Latitude ${fixed(latitude, 5)}°, longitude ${fixed(longitude, 5)}°.`;
-}
-
-function remarks(found) {
-  const error = Number.isNaN(found.std) ? "" : " ± is the bias error (1σ), without the atmosphere.";
-  if (!found.estimated) return "In mm/yr. No bias could be estimated here.";
-  return [
-    `In mm/yr.${error}`,
-    found.significant ? "" : "The bias is not significant.",
-    found.significant && found.extrapolated ? "It has not faded by the longest pairs." : "",
-    found.cyclesReliable ? "" : "The cycles of the loops are doubtful.",
-  ].join(" ");
-}
-
-function showPlace(data, y, x, found) {
-  const isReference = data.reference?.[0] === y && data.reference[1] === x;
-  const step = data.samples.step;
-  byId("marker").style.left = `${(100 * (x + 0.5)) / data.shape[1]}%`;
-  byId("marker").style.top = `${(100 * (y + 0.5)) / data.shape[0]}%`;
-  byId("pixel").textContent = `Pixel y ${y}, x ${x}`;
-  byId("coordinates").textContent =
-    coordinates(data.grid, y, x, found) +
-    (step > 1 ? ` This is the nearest sampled pixel: the page holds one in ${step} each way.` : "");
-  const empty = Number.isNaN(found.velocity);
-  byId("rates").hidden = byId("history").hidden = empty;
-  if (empty) {
-    byId("remarks").textContent = isReference
-      ? "This is the reference pixel, whose series is zero."
-      : "There is no series here.";
-    return;
-  }
-  byId("rate-before").textContent = fixed(found.velocity + found.rate, 2);
-  byId("rate-bias").textContent = fixed(found.rate, 2);
-  byId("rate-after").textContent =
-    fixed(found.velocity, 2) + (Number.isNaN(found.std) ? "" : ` ± ${fixed(found.std, 2)}`);
-  byId("remarks").textContent = remarks(found);
-
-  const lines = { before: found.after.map((value, k) => value + found.bias[k]), after: found.after };
-  drawChart(byId("chart"), data.dates.map((date) => Date.parse(`${date}Z`)), lines);
-  byId("values").replaceChildren();
-  data.dates.forEach((date, k) => {
-    const row = byId("values").insertRow();
-    for (const text of [date.slice(0, 10), fixed(lines.before[k], 1), fixed(lines.after[k], 1)]) {
-      row.insertCell().textContent = text;
-    }
-  });
-}
-
-async function startExplorer() {
-  const data = JSON.parse(byId("explorer-data").textContent);
+// Chooses among the samples. A place is a row and a column of the scene.
+function selection(data, valuesAt) {
   const { step, rows, columns } = data.samples;
-  const valuesAt = await unpackSamples(data.samples);
-  const map = byId("map");
-  let y, x;
+  const nearest = (place) => place.map((n, k) => clamp(Math.round(n / step), 0, [rows, columns][k] - 1));
+  const percent = (n, k) => `${(100 * n) / data.shape[k]}%`;
+  const state = { place: null, corner: null };
 
-  function choose(wantedY, wantedX) {
-    const row = clamp(Math.round(wantedY / step), 0, rows - 1);
-    const column = clamp(Math.round(wantedX / step), 0, columns - 1);
-    [y, x] = [row * step, column * step];
-    showPlace(data, y, x, valuesAt(row, column));
-  }
+  // With a `corner`, it is the box between the two. An unfinished box is only outlined.
+  state.choose = (place, corner = null, finished = true) => {
+    const [row, column] = nearest(place);
+    Object.assign(state, { place: [row * step, column * step], corner });
+    byId("marker").hidden = Boolean(corner);
+    byId("box").hidden = !corner;
+    if (!corner) {
+      const [top, left] = state.place.map((n, k) => percent(n + 0.5, k));
+      Object.assign(byId("marker").style, { top, left });
+      return showPixel(data, ...state.place, valuesAt(row, column));
+    }
+    const [ys, xs] = nearest(corner).map((n, k) => [n, [row, column][k]].sort((a, b) => a - b));
+    const edge = (n, k) => clamp(n * step - Math.floor(step / 2), 0, data.shape[k]);
+    const edges = [ys, xs].flatMap(([low, high], k) => [edge(low, k), edge(high + 1, k)]);
+    Object.assign(byId("box").style, {
+      top: percent(edges[0], 0),
+      height: percent(edges[1] - edges[0], 0),
+      left: percent(edges[2], 1),
+      width: percent(edges[3] - edges[2], 1),
+    });
+    if (!finished) return;
+    const samples = [];
+    for (let y = ys[0]; y <= ys[1]; y++) for (let x = xs[0]; x <= xs[1]; x++) samples.push(valuesAt(y, x));
+    showBox(data, edges, samples);
+  };
+  return state;
+}
 
-  map.addEventListener("click", (event) => {
+function connectPointer(map, shape, chosen) {
+  let start = null;
+  const share = (event) => {
     const { left, top, width, height } = map.getBoundingClientRect();
-    choose(
-      ((event.clientY - top) / height) * data.shape[0] - 0.5,
-      ((event.clientX - left) / width) * data.shape[1] - 0.5,
-    );
+    return [(event.clientY - top) / height, (event.clientX - left) / width];
+  };
+  const place = (event) => share(event).map((part, k) => part * shape[k] - 0.5);
+  const drag = (event, finished) => {
+    start.moved ||= Math.hypot(event.clientX - start.x, event.clientY - start.y) > DRAG;
+    if (!start.moved) return;
+    if (start.onDivider) moveDivider(100 * share(event)[1]);
+    else if (event.pointerType === "mouse" || map.classList.contains("drawing")) {
+      chosen.choose(place(event), start.place, finished);
+    }
+  };
+  map.addEventListener("pointerdown", (event) => {
+    if (event.button) return;
+    const onDivider = byId("divider").contains(event.target) && !map.classList.contains("drawing");
+    start = { x: event.clientX, y: event.clientY, place: place(event), onDivider };
+    map.setPointerCapture(event.pointerId);
   });
+  map.addEventListener("pointermove", (event) => start && drag(event, false));
+  map.addEventListener("pointercancel", () => (start = null));
+  map.addEventListener("pointerup", (event) => {
+    if (!start) return;
+    drag(event, true);
+    if (!start.moved) chosen.choose(place(event), chosen.corner && map.classList.contains("drawing") ? chosen.corner : null);
+    start = null;
+  });
+}
+
+function connectKeys(map, step, chosen) {
   map.addEventListener("keydown", (event) => {
     const move = ARROWS[event.key];
     if (!move || event.altKey || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     const stride = step * (event.shiftKey ? 10 : 1);
-    choose(y + move[0] * stride, x + move[1] * stride);
+    const corner = map.classList.contains("drawing") ? chosen.corner : null;
+    chosen.choose(chosen.place.map((n, k) => n + move[k] * stride), corner);
   });
   map.tabIndex = 0;
   map.setAttribute("role", "application");
-  map.setAttribute("aria-label", "Velocity map. Arrow keys choose a pixel; with Shift, in tens.");
-  connectSlider();
-  choose(...data.start);
+  map.setAttribute("aria-label", "Map. Arrow keys choose a pixel or a box's corner; with Shift, in tens.");
+}
+
+async function startExplorer() {
+  const data = JSON.parse(byId("explorer-data").textContent);
+  const map = byId("map");
+  const chosen = selection(data, await unpackSamples(data.samples));
+  connectPointer(map, data.shape, chosen);
+  connectKeys(map, data.samples.step, chosen);
+  // While it is pressed, the chosen pixel is one corner, and a tap or the keys give the other.
+  byId("draw").addEventListener("click", () => {
+    const drawing = map.classList.toggle("drawing");
+    byId("draw").setAttribute("aria-pressed", drawing);
+    chosen.choose(chosen.place, drawing ? (chosen.corner ?? chosen.place) : null);
+    if (drawing) map.focus({ preventScroll: true });
+  });
+  byId("tools").addEventListener("change", showLayer);
+  byId("slider").addEventListener("input", () => moveDivider());
+  showLayer();
+  moveDivider();
+  chosen.choose(data.start);
   byId("explorer").classList.add("live");
 }
 

@@ -11,7 +11,7 @@ from ...io.folder import replacing, set_aside, writing
 from ...io.names import velocity_file
 from ...io.staging import Staging
 from ...io.text import write_csv
-from ...reporting.tables import csv_rows, station_table
+from ...reporting.tables import csv_rows, station_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,9 +44,9 @@ def publish_gnss(
     if gnss:
         from ...reporting.gnss_figures import gnss_figures
 
-        result["gnss"], table = gnss, station_table(gnss)
+        result["gnss"] = gnss
         with replacing(folder / names.GNSS_TABLE) as partial:
-            write_csv(partial, [list(table.header), *table.rows])
+            write_csv(partial, station_rows(gnss))
         written.add(folder / names.GNSS_TABLE)
         for name, make, _ in gnss_figures(gnss, folder):
             written.add(path := folder / names.COMPARE / f"{name}.{figure_format}")
