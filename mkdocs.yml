@@ -19,6 +19,7 @@ nav:
   - How to:
       - Correct your project: correct.md
       - Read the verdict: verdict.md
+      - Is this motion real?: publish.md
       - Check the correction: report.md
       - Check against GNSS: gnss.md
       - Choose pairs and a method: methods.md

@@ -45,11 +45,12 @@ MEANINGS = {
 FILES_FOOTER = f"""
 | File | Contents |
 |---|---|
-| `biasCorrected/` | The final series and velocity, and their [exports](correct.md#export), under MintPy's names. |
+| `biasCorrected/` | The final series and velocity, and the exports that the template asks for, under MintPy's names. |
 | `phaseBias.json` | [The verdict](verdict.md), and what the estimate found: statistics, the self-check, warnings, options, versions and the fitted model. |
 | `compare.json`, `compare.csv`, `compare/*.png` | The [comparison](statistics.md), in mm/yr and radians. |
 | `pairsToAdd.txt` | The output of `check`, if you take [that next step](verdict.md#the-next-step). |
 | `compare/gnss.csv` | The velocities at the [GNSS stations](gnss.md). |
+| `regions.csv`, `regions_series.csv`, `regions_figures/` | The [rates of areas](publish.md#the-rate-of-an-area). |
 | `phaseBiasReport.html` | The [report](report.md#the-report). |
 | `timeseries.h5`, `timeseriesBwN.h5`, `timeseriesExcluded.h5`, `timeseriesRepaired.h5` | A new inversion, if the project has no series, `--bw` names another network, `--exclude` names a kept pair, or `fix-unwrap` has repaired the pairs. |
 | `closurePhase/unwrapped.h5` | The closure phases that `--unwrap` unwrapped in space. |
@@ -168,6 +169,7 @@ The fields of `Options` are listed under [options](options.md#options).
                 signature.replace("= emi", '= "emi"')
                 .replace("= unwrapPhase", '= "unwrapPhase"')
                 .replace("= var", '= "var"')
+                .replace("= png", '= "png"')
             )
             code = f"```python\n{name}{signature}\n```\n\n" if signature else ""
             page += f"\n## {name}\n\n{code}{inspect.getdoc(member)}\n"
