@@ -8,7 +8,7 @@ from scipy import sparse
 from ..closure.loops import Loops
 from ..closure.matrices import path_loops
 from ..closure.sequential import level_loops, long_loops, mean_rate
-from ..core.arrays import Floats, flat, valid_mean, wrap
+from ..core.arrays import Floats, Ints, flat, valid_mean, wrap
 from ..core.least_squares import LeastSquares
 from ..core.network import Network
 from ..core.observations import Observations
@@ -22,10 +22,15 @@ PUBLISHED = {each.interval_days: each.w for each in COMET}
 SMOOTHING = 1e-3
 # In radians over a long pair; less than this is too little bias to take a ratio of.
 MIN_LONG_CLOSURE = 0.1
+# The paper takes pairs of a year to be free of bias. Shorter ones count as free if the widest of
+# the short pairs has lost all but this share of a con-1 pair's bias already.
+FREE_DAYS, FADED = 300, 1 / 3
+# Shares that reach the first value, or that rise or fall under zero by the second, are noise.
+MAX_SHARE, TOLERANCE = 0.9, 0.1
 
 
 class Maghsoudi(WrappedLoops):
-    with_long_pairs = "uses the short loops, with coefficients from the long pairs"
+    with_long_pairs = "uses the short loops, with coefficients from long pairs that hold no bias"
     without_long_pairs = "uses the short loops, with published coefficients"
     options = ("coefficients",)
 
@@ -64,15 +69,31 @@ class Maghsoudi(WrappedLoops):
             return _extended(settings.coefficients, top), "as given"
         sampling = min(PUBLISHED, key=lambda days: abs(days - self.network.interval))
         published = _extended(PUBLISHED[sampling], top)
-        measured = self._measure(sample, settings.nl, published) if settings.nl >= 2 * top else None
-        if measured is None:
-            return published, f"published for {sampling}-day sampling"
-        return measured, f"estimated from the con-{settings.nl} pairs"
+        if calibrated := self._calibrated(sample, settings.nl, published):
+            return calibrated
+        why = ", since no pairs are long enough to be free of bias" if settings.nl >= 2 * top else ""
+        return published, f"published for {sampling}-day sampling{why}"
 
-    def _measure(self, sample: Observations, nl: int, published: Floats) -> Floats | None:
+    def _calibrated(
+        self, sample: Observations, nl: int, published: Floats
+    ) -> tuple[Floats, str] | None:
+        """Only on pairs that hold no bias themselves, which would make every share too small."""
+        net, top = self.network, len(published) + 1
+        long = np.flatnonzero((net.age >= FREE_DAYS) & (net.level >= 2 * top) & ~net.tree)
+        year_long = bool(len(long))
+        if not year_long and nl >= 2 * top:
+            long = long_loops(net, nl)
+        found = self._measure(sample, long, published) if len(long) else None
+        if found is None or not (found < MAX_SHARE).all() or (found < -TOLERANCE).any():
+            return None
+        if (np.diff(found) > TOLERANCE).any() or not (year_long or top * found[-1] < FADED):
+            return None
+        return np.maximum(found, 0), f"estimated from pairs of {net.span[long].mean():.0f} days"
+
+    def _measure(self, sample: Observations, long: Ints, published: Floats) -> Floats | None:
         """Eqs. (8) and (9), as weighted medians over the coherent pixels that have a bias."""
         net, loops = self.network, Loops(self.network)
-        long = long_loops(net, nl)
+        long = long[np.argsort(net.middle[long], kind="stable")]
         closure = flat(loops.closure(sample.phase, long))
         total = mean_rate(closure, net.select(long))
         size = np.abs(total) * net.span[long].mean()
@@ -90,7 +111,7 @@ class Maghsoudi(WrappedLoops):
             at = usable & np.isfinite(rate)
             if at.any():
                 coefficients[level - 2] = _weighted_median(1 - rate[at] / total[at], weight[at])
-        return np.clip(coefficients, 0, 0.9)
+        return coefficients
 
 
 def _top_level(network: Network) -> int:

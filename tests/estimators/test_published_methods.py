@@ -62,6 +62,24 @@ def test_maghsoudi_recovers_the_papers_coefficients():
     np.testing.assert_allclose(error, bias, atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    "shares, used",
+    [
+        ((1, 0.3, 0.08, *[0] * 9), [0.3, 0.08]),
+        ((1, 0.494, 0.297, *[0] * 8, 0.15), [0.494, 0.297]),  # and not 0.40 and 0.17
+        ((1, 0.97, 0.95, *[0] * 9), [0.494, 0.297]),
+    ],
+    ids=["faded", "the long pairs hold bias", "no fading bias"],
+)
+def test_maghsoudi_calibrates_on_144_days_only_if_the_bias_has_faded(shares, used):
+    net = network(band(40, 1, 2, 3, 12), kept=set(band(40, 1, 2, 3)))
+    shortest = np.full((39, 1), 0.03) * np.linspace(0.5, 1.5, 30)
+    bias = np.array([0, *shares])[net.level, None] * (net.coverage @ shortest)
+    estimator = fit("maghsoudi", net, bias)[0]
+    np.testing.assert_allclose(estimator.coefficients, used, atol=1e-3)
+    assert ("published" in estimator.notes[-1]) == (used[0] == 0.494)
+
+
 @pytest.mark.parametrize("days, published", [(6, [0.50, 0.36]), (12, [0.494, 0.297])])
 def test_maghsoudi_falls_back_on_published_coefficients(days, published):
     net = network(band(12, 1, 2, 3), days=days * np.arange(12))
