@@ -30,15 +30,20 @@ def bad_pairs(network: Network, phase: Floats, coherence: Floats) -> Bools:
     return bad
 
 
-def _worst_pairs(network: Network, phase: Floats, coherence: Floats) -> Bools:
+def coherent_sample(phase: Floats, coherence: Floats) -> Floats:
+    """(pair, y, x) -> (pair, pixel): some of the most coherent pixels, or none if they are few."""
     present = ~np.isnan(flat(phase))
     quality = flat(coherence).sum(0, where=present)
     land = np.flatnonzero(present.any(0))
     pixels = land[np.argsort(-quality[land], kind="stable")][: int(COHERENT_SHARE * len(land))]
-    if len(pixels) < MIN_PIXELS or not network.num_loops:
+    pixels = pixels[:: -(-len(pixels) // MAX_PIXELS)] if len(pixels) >= MIN_PIXELS else pixels[:0]
+    return flat(phase)[:, pixels]
+
+
+def _worst_pairs(network: Network, phase: Floats, coherence: Floats) -> Bools:
+    if not ((phase := coherent_sample(phase, coherence)).size and network.num_loops):
         return np.zeros(len(network), bool)
-    pixels = pixels[:: -(-len(pixels) // MAX_PIXELS)]
-    misfit = _robust_misfit(network, Loops(network).closure(flat(phase)[:, None, pixels])[:, 0])
+    misfit = _robust_misfit(network, Loops(network).closure(phase[:, None])[:, 0])
     bad = np.zeros(len(network), bool)
     for group in np.unique(network.span_group):
         own = network.span_group == group

@@ -21,6 +21,8 @@ SIGMAS = 2
 # A pixel's bias is significant from so many times that on. What is removed holds noise too, which
 # alone exceeds twice the error at a tenth of the pixels.
 SIGNIFICANT = 3
+# A stray value is so many times what all but one pixel in a thousand stay under.
+STRAY_FACTOR = 5
 # Hidden pairs confirm a correction only if it leaves no more than this share of their drift.
 MOST_LEFT = 0.5
 # From this share of the pixels on, leaving out the others is not worth a mention.
@@ -39,6 +41,7 @@ WEAK_STATIONS = {
 STEPS = {
     "run": "estimate the bias again",
     "unwrap": "estimate the bias with the stack's own cycles",
+    "exclude": "leave out the pairs that cannot be right",
     "correct": "subtract the estimate",
     "fix-unwrap": "repair the many loops that are a cycle off",
     "joint": "try the default method, which knows its error",
@@ -65,11 +68,20 @@ def is_significant(bias: Floats, error: Floats) -> Bools:
     return np.abs(bias) > SIGNIFICANT * error
 
 
+def is_stray(rates: Floats) -> Bools:
+    """In mm/yr: the few values that lie so far beyond all others that they would decide a sum."""
+    size = np.abs(rates)
+    few = -(-len(size) // 1000) if len(size) >= 100 else 0
+    return ~(size <= STRAY_FACTOR * max(np.sort(np.nan_to_num(size))[-1 - few], LITTLE_RATE))
+
+
 def measure_size(velocity: Floats, std: Floats) -> Size:
     """From (pixel,). All pixels go to the same end of their range, as a shared error takes them."""
-    size = np.abs(velocity.astype(float))
+    usual = ~is_stray(velocity)
+    size, std = np.abs(velocity[usual].astype(float)), std[usual]
     if not (known := np.isfinite(std)).any():
         return Size(float(np.sqrt(np.mean(size**2))))
+    known &= ~is_stray(np.where(known, std, 0))
     size, std = size[known], std[known]
     parts = size, np.maximum(size - SIGMAS * std, 0), size + SIGMAS * std, std
     return Size(*(float(np.sqrt(np.mean(part**2))) for part in parts))
@@ -141,9 +153,13 @@ def decide(evidence: Evidence, commands: Mapping[str, str], last_word: str = "")
         "rank": use != CORRECTED and bool(checks),
         "pairs": not (little or bad) and (evidence.unfaded or not (good or _drifts(evidence))),
     }
+    if evidence.objections:  # no other method or check mends what the warnings name
+        needed = dict.fromkeys([*needed, "gnss"], False)
     step = next((name for name in STEPS if name in commands and needed.get(name, True)), None)
     done = "Read any warnings, and state these cautions with your result."
-    last_word = last_word or (done if evidence.cautions else "Nothing is left to do.")
+    last_word = last_word or (
+        done if evidence.cautions or evidence.objections else "Nothing is left to do."
+    )
     lines = [
         _how_large(evidence, little),
         _which(use, size),

@@ -71,7 +71,9 @@ class Maghsoudi(WrappedLoops):
         published = _extended(PUBLISHED[sampling], top)
         if calibrated := self._calibrated(sample, settings.nl, published):
             return calibrated
-        why = ", since no pairs are long enough to be free of bias" if settings.nl >= 2 * top else ""
+        why = (
+            ", since no pairs are long enough to be free of bias" if settings.nl >= 2 * top else ""
+        )
         return published, f"published for {sampling}-day sampling{why}"
 
     def _calibrated(
@@ -79,7 +81,7 @@ class Maghsoudi(WrappedLoops):
     ) -> tuple[Floats, str] | None:
         """Only on pairs that hold no bias themselves, which would make every share too small."""
         net, top = self.network, len(published) + 1
-        long = np.flatnonzero((net.age >= FREE_DAYS) & (net.level >= 2 * top) & ~net.tree)
+        long: Ints = np.flatnonzero((net.age >= FREE_DAYS) & (net.level >= 2 * top) & ~net.tree)
         year_long = bool(len(long))
         if not year_long and nl >= 2 * top:
             long = long_loops(net, nl)

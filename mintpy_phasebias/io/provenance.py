@@ -26,6 +26,8 @@ SOURCES, SEALED = PREFIX + "SOURCES", PREFIX + "SEALED"
 CHANGES = PREFIX + "CHANGES"
 # On a velocity that went through MintPy's later steps, and on what was removed from that.
 FINAL = PREFIX + "FINAL"
+# On a series that we inverted. It has no prefix, since it holds for all that derive from it.
+WITHOUT_FILL = "FILL_VALUES_SKIPPED"
 
 
 def digest(*parts: Any) -> str:

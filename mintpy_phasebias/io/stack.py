@@ -38,6 +38,8 @@ ADD_ATTRIBUTE = ("python", "-m", "mintpy.legacy.add_attribute")
 LOAD_AGAIN = "Rename it, and repeat MintPy's load_data step."
 # No coherence reaches this, whatever its rounding; stored as bytes, nearly all of it does.
 ABOVE_ANY_COHERENCE, BYTE_SCALE = 1.5, 255
+# In radians; 22 m at C band. Programs fill with -9999, -32768 or more, and a few with -999.
+ABOVE_ANY_PHASE, SMALLEST_FILL = 5000, -999
 SCALE_PROBES, SCALE_PROBE_SIDE, SCALE_VALUES = 400, 32, 200
 
 
@@ -111,16 +113,20 @@ class Stack:
         values = self._first_copy(name, box, pairs)
         return self._filled(values, pairs, lambda copy, some: copy.read(name, box, some))
 
-    def phase(self, name: str, box: Box, pairs: Ints | None = None) -> Floats:
+    def phase(
+        self,
+        name: str,
+        box: Box,
+        pairs: Ints | None = None,
+        on_fill: Callable[[], None] | None = None,
+    ) -> Floats:
         """Radians from the earlier date to the later, and NaN for every kind of no-data."""
         phase = self._first_copy(name, box, pairs).astype(np.float32, copy=False)
-        no_data = hdf5.number(self.attrs, "NO_DATA_VALUE")
         for layers in batches(len(phase), math.prod(box.shape)):
             part = phase[layers]
-            blank = (part == 0) | np.isinf(part)
-            if no_data:
-                blank |= part == np.float32(no_data)
-            np.copyto(part, np.nan, where=blank)
+            if (filled := is_fill(part, self.attrs)).any() and on_fill:
+                on_fill()
+            np.copyto(part, np.nan, where=filled | (part == 0))
         phase[self.flipped if pairs is None else self.flipped[pairs]] *= -1
         return self._filled(phase, pairs, lambda copy, some: copy.phase(name, box, some))
 
@@ -149,6 +155,14 @@ class Stack:
                 have = values[ours]
                 values[ours] = np.where((have == 0) | (have != have), read(copy, theirs), have)
         return values
+
+
+def is_fill(phase: Array, attrs: hdf5.Attrs) -> Bools:
+    """Where a program has marked no-data with a number, or the stack's attributes say so."""
+    filled = (np.abs(phase) >= ABOVE_ANY_PHASE) | (phase == SMALLEST_FILL)
+    if no_data := hdf5.number(attrs, "NO_DATA_VALUE"):
+        filled |= phase == np.float32(max(min(no_data, ABOVE_ANY_PHASE), -ABOVE_ANY_PHASE))
+    return filled
 
 
 def read_layers(path: Path, name: str, box: Box, rows: Ints) -> Array:

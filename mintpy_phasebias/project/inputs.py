@@ -25,6 +25,7 @@ from ..io.stack import ASSUMED_LOOKS, Stack, find_stack, open_stack, project_fol
 from ..options.declarations import Options, StrPath
 from ..rasters.maps import Series
 from .decay import read_decay
+from .fill_values import FillCheck
 from .inversion_search import FoundInversion, find_inversion
 from .land import DataMask, open_land
 from .messages import Messages
@@ -38,6 +39,7 @@ from .pairs import (
 from .phase import open_phase
 from .reference import no_reference, reference_attributes, require_data_at_reference
 from .series import (
+    SeriesMismatch,
     find_series,
     mintpys_mask,
     read_recipe,
@@ -187,6 +189,8 @@ def open_project(
     source = Source(
         stack, replace(stack.network, kept=kept), recipe, reader, reader.subtracted(), land
     )
+    if series:
+        source = replace(source, fill_check=FillCheck.of(series, stack, kept, recipe))
     if options.second_stack:
         source = replace(source, other_looks=second_stack(Path(options.second_stack), stack))
 
@@ -249,7 +253,12 @@ def _choose_series(
     series = found if name == SERIES or named else None
     if series:
         require_without(series, stack, left_out)
-        inversion = find_inversion(series, stack, kept, messages, named=named)
+        try:
+            inversion = find_inversion(series, stack, kept, messages, named=named)
+        except SeriesMismatch:
+            if check := FillCheck.of(series, stack, kept, recorded):
+                check.probe()
+            raise
     elif found:
         with suppress(InputError):  # this series only lends its options
             inversion = find_inversion(found, loaded, loaded.network.kept, messages, named=False)

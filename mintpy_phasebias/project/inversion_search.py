@@ -17,12 +17,12 @@ from ..core.weights import WEIGHT_FUNCTIONS
 from ..errors import InputError
 from ..io import hdf5
 from ..io.names import SERIES
-from ..io.stack import Stack, project_folder
+from ..io.stack import LOAD_AGAIN, Stack, project_folder
 from ..rasters.maps import Series, open_series
 from .land import DataMask
 from .lost_reference import lost_reference
 from .messages import Messages
-from .reference import known_references, pixel_attributes
+from .reference import coherent_pixels, known_references, pixel_attributes
 from .series import SeriesMismatch, read_recipe, require_same_network
 from .trial import Guess, TrialInversion
 
@@ -132,6 +132,8 @@ class _Search:
             self.references = {lost: pixel_attributes(stack, lost)} | self.references
         self.data_mask = DataMask.of(series, list(self.references))
         if not self.data_mask.bits.any():
+            if not coherent_pixels(stack):
+                raise InputError(f"{series.path} is empty, and so is {stack.path}. {LOAD_AGAIN}")
             raise SeriesMismatch(f"{series.path} is zero or NaN everywhere.", series, stack)
         every_copy = hdf5.number(series.attrs, KEY + "numIfgram") != kept.sum()
         self.trial = trial = TrialInversion(stack, kept, series, self.data_mask, every_copy)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,11 +33,13 @@ class PhaseReader:
     reference: Pixel | None = None
     at_reference: Floats | None = None
 
-    def read(self, box: Box, *, in_components: bool = False) -> Floats:
+    def read(
+        self, box: Box, *, in_components: bool = False, on_fill: Callable[[], None] | None = None
+    ) -> Floats:
         """Radians (pair, y, x), and NaN for no-data."""
         phase = np.zeros(0, np.float32)
         for (positions, copy), shift in zip(self.stack.each_copy, self.shifts, strict=True):
-            values = copy.phase(self.dataset, box)
+            values = copy.phase(self.dataset, box, on_fill=on_fill)
             if self.hides_holes:
                 values[np.isnan(copy.phase(RAW, box))] = np.nan
             if in_components:
@@ -117,8 +120,8 @@ def _at_reference(copy: Stack, dataset: str, reference: Pixel) -> Floats:
     raw = copy.read(RAW if RAW in copy.cubes else dataset, box)[:, 0, 0]
     has_data = raw != 0
     if not raw.any():  # as reference_point.py --write-data leaves it, or else water
+        reach = REACH if "coherence" in copy.cubes else 1
+        has_data = np.isfinite(flat(copy.phase(dataset, box.grown(reach, copy.shape)))).any(1)
         if "coherence" in copy.cubes:
-            has_data = copy.coherence(box)[:, 0, 0] > 0
-        else:
-            has_data = np.isfinite(flat(copy.phase(dataset, box.grown(1, copy.shape)))).any(1)
+            has_data &= copy.coherence(box)[:, 0, 0] > 0
     return np.where(zero & has_data, np.float32(0), phase)

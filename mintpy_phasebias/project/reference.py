@@ -76,7 +76,10 @@ def reference_command(stack: Stack, pixel: Pixel) -> str:
 
 def _choose_another(stack: Stack) -> str:
     if not (candidates := coherent_pixels(stack)):
-        return "Drop the pairs that have little data, and choose one with reference_point.py."
+        return (
+            "No sampled pixel has data in all kept pairs. If the stack is empty, load it again. Or"
+            " drop the pairs that have little data, and choose a pixel with reference_point.py."
+        )
     command = reference_command(stack, candidates[0])
     return f"Choose one on stable ground, such as this coherent one:\n  {command}"
 

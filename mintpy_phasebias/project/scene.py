@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..closure.bad_pairs import bad_pairs
+from ..closure.bad_pairs import bad_pairs, coherent_sample
 from ..closure.offsets import Offsets, find_offsets
 from ..closure.processing import Processing, find_processing
+from ..closure.signs import opposite_signs
 from ..core.boxes import Box, Pixel
 from ..core.exclusions import parse_item
 from ..core.observations import Observations
@@ -85,26 +86,35 @@ def survey(project: Project) -> SurveyedScene:
 
 
 def _warn_of_bad_pairs(project: Project, sample: Observations) -> list[str]:
-    # The cycles of wrapped long pairs are not known yet.
-    count = len(project.stack.network if project.source.unresolved else project.network)
     # Without the sample's first patch, the pairs do not change with the reference pixel.
     top = 0
     if sample.reference and sample.shape != project.stack.shape:
         top = sample.reference[0] + PATCH_SIDE // 2
-    network = project.network.select(np.arange(count))
-    bad = network.select(
-        bad_pairs(network, sample.phase[:count, top:], sample.coherence[:count, top:])
+    network, phase, coherence = project.network, sample.phase[:, top:], sample.coherence[:, top:]
+    mirrored = opposite_signs(network, coherent_sample(phase, coherence))
+    # The cycles of wrapped long pairs are not known yet.
+    rest = np.flatnonzero(
+        ~mirrored[: len(project.stack.network) if project.source.unresolved else None]
     )
-    names = [parse_item(name) for name in bad.names]
+    bad = network.select(rest[bad_pairs(network.select(rest), phase[rest], coherence[rest])])
+    turned, names = ([parse_item(n) for n in x.names] for x in (network.select(mirrored), bad))
+    remedy = f"add: --exclude {' '.join(sorted(project.excluded.items.union(turned, names)))}"
+    if turned:
+        project.messages.object_to_result(
+            f"The phase has the opposite sign in {len(turned)} of the pairs, which does harm.",
+            f"{len(turned)} of the pairs, such as {turned[0]}, have the opposite sign to the"
+            " shorter pairs of their time. Most likely another program formed them, or took their"
+            " dates in the other order. Negate their phase and load them again. To leave them out,"
+            f" {remedy}",
+        )
     if names:
         kept = f" The series is inverted from {bad.kept.sum()} of them." * bool(bad.kept.any())
-        every = sorted(project.excluded.items.union(names))
         project.messages.warn(
             f"{len(names)} {'pair fits' if len(names) == 1 else 'pairs fit'} no loop over most of"
             f" the coherent ground, unlike others of that length, and may be corrupt.{kept} To"
-            f" leave them out, add: --exclude {' '.join(every)}"
+            f" leave them out, {remedy}"
         )
-    return names
+    return sorted(turned + names)
 
 
 def _guide(scene: SurveyedScene) -> Estimator | None:

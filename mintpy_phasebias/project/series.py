@@ -37,7 +37,7 @@ class SeriesMismatch(InputError):
             for paths in [[folder / f"{stem}{k}.h5" for stem in stems]]
             if not any(path.exists() for path in paths)
         )
-        words = ["ifgram_inversion.py", stack.path, *_inversion_flags(series, stack)]
+        words = ["ifgram_inversion.py", stack.path, *inversion_flags(series, stack)]
         if water := mintpys_mask(stack, WATER_MASK):
             words += ["--water-mask", water]
         super().__init__(
@@ -82,7 +82,7 @@ def require_no_new_dates(series: Series, stack: Stack, options: Options) -> None
     if (project / CONFIG).is_file() and not flags:
         command = shell("phasebiasApp.py", "--dir", project, "--start", "modify_network")
     else:
-        command = shell("phasebias", "invert", stack.path, *_inversion_flags(series, stack))
+        command = shell("phasebias", "invert", stack.path, *inversion_flags(series, stack))
         command += " && " + shell("phasebias", "run", stack.path, *flags)
     raise InputError(
         f"{stack.path} has new dates, from {new[0]} on, which {series.path} lacks. Invert and"
@@ -90,7 +90,7 @@ def require_no_new_dates(series: Series, stack: Stack, options: Options) -> None
     )
 
 
-def _inversion_flags(series: Series, stack: Stack) -> list[object]:
+def inversion_flags(series: Series, stack: Stack) -> list[object]:
     """Those that repeat the series' inversion, in ifgram_inversion.py and in 'phasebias invert'."""
     recipe = read_recipe(series, stack)
     words: list[object] = ["-w", recipe.weight]

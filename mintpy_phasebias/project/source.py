@@ -26,6 +26,7 @@ from ..core.sampling import (
 )
 from ..estimators.base import Estimator
 from ..io.stack import ASSUMED_LOOKS, Stack, read_layers
+from .fill_values import FillCheck
 from .land import Land
 from .phase import PhaseReader
 
@@ -76,6 +77,7 @@ class Source:
     closures: tuple[Path, Ints] | None = None
     guide: Estimator | None = None
     components: Ints | None = None
+    fill_check: FillCheck | None = None
     reads_coherence: bool = True
     reads_companions: bool = False
 
@@ -109,13 +111,16 @@ class Source:
     def read(self, box: Box) -> Window:
         stack, recipe = self.stack, self.recipe
         masked = recipe.mask_dataset == "connectComponent" and recipe.mask_dataset in stack.cubes
-        phase = self.reader.read(box, in_components=masked)
+        land, filled = self.land.read(box), list[bool]()
+        phase = self.reader.read(box, in_components=masked, on_fill=lambda: filled.append(True))
+        if filled and self.fill_check:
+            self.fill_check(box, land)
         coherence = self._coherence(stack, box)
         if self.long_pairs is not None:
             more = self.long_pairs
             phase = np.concatenate([phase, more.stack.phase(more.dataset, box, more.pairs)])
             coherence = np.concatenate([coherence, self._coherence(more.stack, box, more.pairs)])
-        phase[:, ~self.land.read(box)] = np.nan
+        phase[:, ~land] = np.nan
 
         usable = phase == phase
         # MintPy takes a value that equals the reference's for no-data.

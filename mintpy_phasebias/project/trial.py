@@ -14,7 +14,7 @@ from ..core.dates import date_indices
 from ..core.mintpy_inversion import Recipe, UserInversion
 from ..core.network import Network
 from ..core.weights import Weights
-from ..io.stack import ASSUMED_LOOKS, Stack
+from ..io.stack import ASSUMED_LOOKS, Stack, is_fill
 from ..rasters.maps import Series
 from .land import DataMask
 
@@ -123,9 +123,11 @@ class TrialInversion:
 
     def _read(self, name: str, boxes: tuple[Box, ...]) -> Array:
         if (name, boxes) not in self._cubes:
-            self._cubes[name, boxes] = np.block(
+            values = self._cubes[name, boxes] = np.block(
                 [[flat(copy.read(name, box, at)) for box in boxes] for copy, at in self._copies]
             )
+            if name.startswith("unwrapPhase"):  # `FillCheck` refuses a series that took those in
+                values[is_fill(values, self._stack.attrs)] = np.nan
         return self._cubes[name, boxes]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.banded_solver import Inversion
 from ..core.boxes import Box
-from ..io import currency, hdf5
+from ..io import currency, hdf5, provenance
 from ..io.folder import set_aside
 from ..io.staging import series_output
 from ..project.inputs import Project
@@ -31,6 +31,7 @@ class Invert(Product):
             | project.reference_attrs
             | record
             | {"REF_DATE": dates[0], "START_DATE": dates[0], "END_DATE": dates[-1]}
+            | {provenance.WITHOUT_FILL: "yes"}
         )
         bperp = Inversion(network)(np.nan_to_num(project.stack.bperp[inversion.pairs, None]))[:, 0]
         self.outputs = [series_output(name, attrs, dates, bperp)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from ..closure.loops import Loops
@@ -9,8 +11,13 @@ from ..closure.sequential import long_loops
 from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
 from ..core.boxes import Box, Pixel
 from ..core.exclusions import Exclusions
+from ..diagnostics.coherent import ShortLoops
+from ..final.places import geometry_map
+from ..io.names import WATER_MASK
 from ..project.reference import coherent_pixels, reference_command
 from ..project.scene import SurveyedScene
+from ..project.series import mintpys_mask
+from ..rasters.maps import open_map
 from .estimate.bias import MIN_RATE
 
 LOW_COHERENCE = 0.5
@@ -26,6 +33,8 @@ def reference_faults(scene: SurveyedScene, pixel: Pixel) -> list[str]:
     )
     if pixel != scene.project.reference and np.isnan(phase[network.kept]).any():
         return ["It is masked."]
+    if unusable := why_unusable(scene, pixel):
+        faults.append(unusable)
     mean = coherence[network.kept].mean()
     if "coherence" in source.stack.cubes and mean < LOW_COHERENCE:
         faults.append(f"Its mean coherence is only {mean:.2f}, and its noise enters every pixel.")
@@ -44,6 +53,27 @@ def reference_faults(scene: SurveyedScene, pixel: Pixel) -> list[str]:
     if (slipped := int((np.abs(closure - wrap(closure)) > CYCLE / 2).sum())) > 1:
         faults.append(f"{slipped} of its loops are a cycle off those of the most coherent ground.")
     return faults
+
+
+def why_unusable(scene: SurveyedScene, pixel: Pixel) -> str:
+    """A sentence if the pixel's phase is noise, which no correction takes out of the others."""
+    project, box = scene.project, Box.pixel(*pixel)
+    stack = project.stack
+    masks = [
+        open_map(Path(x), ("waterMask", "mask"), stack.shape, stack.attrs)
+        for x in (project.options.water_mask, mintpys_mask(stack, WATER_MASK))
+        if x
+    ]
+    geometry = stack.path.with_name(f"geometry{'Geo' if 'Y_FIRST' in stack.attrs else 'Radar'}.h5")
+    if (mask := geometry_map(geometry, "waterMask")) and mask.shape == stack.shape:
+        masks.append(mask)
+    if wet := next((mask for mask in masks if not mask.read(box).all()), None):
+        return f"It lies in water, according to {wet.path.name}."
+    window = scene.source.read_around(box, ShortLoops.margin)
+    coherent = ShortLoops(project.network)(window.phase)[0] if project.network.num_loops else None
+    if coherent is not None and not box.cut(coherent, window.box).all():
+        return "Its loops are only noise, as over water."
+    return ""
 
 
 def better_reference(scene: SurveyedScene) -> str:

@@ -58,7 +58,7 @@ def evidence_of(result: Result, findings: Findings) -> Evidence:
         cautions.append(caution_of_lost_cycles(found.lost_cycles))
     if findings.reference_problems:
         cautions.append("The reference pixel is doubtful, and its error enters every pixel.")
-    if findings.bad_pairs:
+    if findings.bad_pairs and not findings.objections:
         cautions.append(f"{len(findings.bad_pairs)} of the pairs may be corrupt.")
     return Evidence(
         size=Size(**found.size_mm_yr) if found.size_mm_yr else None,
@@ -91,8 +91,13 @@ def _open_steps(result: Result, findings: Findings) -> dict[str, str] | None:
     # Before release 0.4, only the stack's size and time were recorded.
     if findings.stack_stamp not in ("", hdf5.stamp(stack)):
         commands["run"] = result.command("run")
-    if findings.objections:
+    if findings.objections and findings.options.get("unwrap", "stack") != "stack":
         commands["unwrap"] = result.command("run", unwrap="stack")
+    elif findings.objections and findings.bad_pairs:
+        excluded = findings.located_options(result.folder).get("exclude") or []
+        commands["exclude"] = result.command(
+            "run", exclude=[*excluded, *findings.bad_pairs], nl=None
+        )
     if not result.corrected:
         commands["correct"] = result.command("correct")
     if "joint" in possible and findings.options["method"] != "joint":

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.boxes import split
+from ...core.boxes import Pixel, split
 from ...diagnostics.patches import Patches, find_patches
-from ...diagnostics.verdict import measure_size
-from ...io import names
+from ...diagnostics.verdict import is_stray, measure_size
+from ...io import hdf5, names
 from ...io.findings import Statistics
 from ...rasters.maps import open_raster, open_series
 
@@ -26,40 +26,48 @@ def measure_statistics(place: Place) -> Statistics:
     coherent = open_raster(quality_file, ("coherent",))
     layers = "estimated", "significant", "extrapolated", "cyclesReliable", "lostCycles"
     flags = [replace(coherent, layer=name) for name in layers]
-    sums, errors, changes, counted = np.zeros(6), [], [], []
+    pixels, unfaded, unreliable, parts = 0, 0, 0, []
     stride = max(1, velocity.shape[0] * velocity.shape[1] // STRIP_PIXELS)
+    reference = hdf5.reference_pixel(velocity.attrs) or (-1, -1)
     for box in split(velocity.shape, STRIP_PIXELS):
         estimated, biased, extrapolated, reliable, lost = (flag.read(box) for flag in flags)
-        biased &= ~lost  # there the correction may be motion that is given back
-        rate = velocity.read(box).astype(float)
-        sums += [
-            estimated.sum(),
-            biased.sum(),
-            (rate[biased] ** 2).sum(),
-            rate[biased].sum(),
-            (extrapolated & ~lost).sum(),
-            (estimated & ~reliable).sum(),
-        ]
-        errors.append(std.read(box)[estimated][::stride].copy())
-        changes.append(np.abs(rate[estimated][::stride]))
-        counted.append((coherent.read(box) & ~lost)[estimated][::stride].copy())
-    pixels, count, power, total, unfaded, unreliable = sums.tolist()
-    stds, sizes, counts = (np.concatenate(parts) for parts in (errors, changes, counted))
-    known = stds[np.isfinite(stds)]
-    size = measure_size(1e3 * sizes[counts], 1e3 * stds[counts]) if counts.any() else None
+        pixels += int(estimated.sum())
+        # Where cycles were lost, the correction may be motion that is given back.
+        unfaded += int((extrapolated & ~lost).sum())
+        unreliable += int((estimated & ~reliable).sum())
+        maps = velocity.read(box), std.read(box), biased & ~lost, coherent.read(box) & ~lost
+        chosen = estimated & ~box.marking(reference)  # which is zero by definition
+        parts.append([values[chosen][::stride].copy() for values in maps])
+    rates, stds, biased, counts = (np.concatenate(each) for each in zip(*parts, strict=True))
+    rates, stds = 1e3 * rates.astype(float), 1e3 * stds.astype(float)
+    size = measure_size(rates[counts], stds[counts]) if counts.any() else None
+    found, known = (
+        rates[biased & ~is_stray(rates)] if biased.any() else np.zeros(1),
+        stds[np.isfinite(stds)],
+    )
     return Statistics(
         line_error_mm_yr=size and size.error,
-        pixels=int(pixels),
+        pixels=pixels,
         size_mm_yr=size and size._asdict(),
         counted_share=float(counts.sum() / max(len(counts), 1)),
-        biased_share=count / max(pixels, 1),
-        biased_rms_mm_yr=1e3 * (power / max(count, 1)) ** 0.5,
-        biased_mean_mm_yr=1e3 * total / max(count, 1),
-        median_change_mm_yr=1e3 * float(np.median(sizes)) if pixels else 0.0,
+        biased_share=float(biased.sum() / max(len(biased), 1)),
+        biased_rms_mm_yr=float(np.sqrt(np.sum(found**2) / max(len(found), 1))),
+        biased_mean_mm_yr=float(found.sum() / max(len(found), 1)),
+        median_change_mm_yr=float(np.median(np.abs(rates))) if len(rates) else 0.0,
         extrapolated_share=unfaded / max(pixels, 1),
         unreliable_share=unreliable / max(pixels, 1),
-        median_std_mm_yr=1e3 * float(np.median(known)) if len(known) else None,
+        median_std_mm_yr=float(np.median(known)) if len(known) else None,
     )
+
+
+def most_changed(place: Place) -> Pixel:
+    """The pixel whose velocity the correction changes most."""
+    velocity, found = open_raster(place(names.VELOCITY_BIAS), ("velocity",)), []
+    for box in split(velocity.shape, STRIP_PIXELS):
+        size = np.nan_to_num(np.abs(velocity.read(box)))
+        y, x = divmod(int(size.argmax()), box.shape[1])
+        found.append((size.max(), box.top + y, box.left + x))
+    return max(found)[1:]
 
 
 def find_lost_cycles(place: Place) -> Patches:

@@ -9,6 +9,9 @@ from importlib import metadata
 import numpy as np
 
 from ...closure.unwrap_errors import UnwrapErrors
+from ...core.arrays import flat, valid_median
+from ...core.boxes import Box, Pixel
+from ...core.exclusions import parse_item
 from ...core.network import Network
 from ...estimators import method_class
 from ...estimators.base import FADED_DAYS, LONG_DAYS
@@ -20,14 +23,16 @@ from ...project.records import fit_key, resolved_options
 from ...project.scene import SurveyedScene
 from ...reporting.lost_cycles import describe_lost_cycles, patches_json
 from ...version import __version__
-from ..reference_pixel import better_reference, reference_faults
+from ..reference_pixel import better_reference, reference_faults, why_unusable
 from .bias import BiasEstimate
-from .statistics import Place, find_lost_cycles, measure_statistics
+from .statistics import Place, find_lost_cycles, measure_statistics, most_changed
 
 # Long pairs that end more than this share of the stack before its last date leave it unchecked.
 UNCHECKED_END = 0.25
 # Shares of the estimated pixels from which a finding is worth a warning.
 NOTABLE = 0.05
+# No unwrapper puts a pixel so far from the median of those within this reach.
+WILD_RADIANS, WILD_REACH = 100, 5
 
 
 def sum_up(
@@ -37,6 +42,12 @@ def sum_up(
     lost = patches_json(find_lost_cycles(place), project.stack.attrs)
     found = replace(measure_statistics(place), lost_cycles=lost)
     faults = reference_faults(scene, project.require_reference())
+    wild = _object_to_wild_values(scene, [project.require_reference(), most_changed(place)])
+    objections = list(project.messages.objections)
+    if why_unusable(scene, project.require_reference()):
+        objections.append(
+            "The reference pixel is no land with a signal, so move it and invert again."
+        )
     if product.reference_is_biased:
         faults.append(
             "The reference pixel is itself biased. The correction allows for that, but its error"
@@ -65,9 +76,9 @@ def sum_up(
         decay=decay_json(method, network),
         notes=project.messages.notes,
         cautions=cautions,
-        objections=project.messages.objections,
+        objections=objections,
         warnings=project.messages.warnings + warnings,
-        bad_pairs=scene.bad_pairs,
+        bad_pairs=sorted({*scene.bad_pairs, *wild}),
         reference_problems=faults,
         can_run=[name for name, can in usable.items() if can],
         versions={"mintpy_phasebias": __version__, "Python": platform.python_version()}
@@ -81,6 +92,25 @@ def sum_up(
         fit_key=fit_key(project, project.method),
         fitted=method.fitted,
     )
+
+
+def _object_to_wild_values(scene: SurveyedScene, pixels: list[Pixel]) -> list[str]:
+    """Returns the pairs in which one of the pixels lies too far from its neighbours for a phase."""
+    project, pairs = scene.project, []
+    for y, x in pixels:
+        box = Box.pixel(y, x)
+        window = scene.source.read_around(box, WILD_REACH)
+        away = box.cut(window.phase, window.box)[:, 0, 0] - valid_median(flat(window.phase).T)
+        if (wild := np.abs(away) > WILD_RADIANS).any():
+            found = [parse_item(name) for name in project.network.select(wild).names]
+            project.messages.object_to_result(
+                f"The pair {found[0]} holds a value at y {y}, x {x} that cannot be phase.",
+                f"At y {y}, x {x}, the pair {found[0]} lies {abs(away[wild][0]):.0f} radians from"
+                " its neighbours. Most likely that is a fill value, or a damaged file, and there"
+                " may be more. Set such values to zero, or leave the pair out with --exclude.",
+            )
+            pairs += found
+    return pairs
 
 
 def _end_of_long_pairs(network: Network) -> str | None:

@@ -1,4 +1,4 @@
-"""Inverting one block. Takes the stored values literally, as MintPy does."""
+"""Inverting one block. Takes the stored values literally, as MintPy does, but for fill values."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...core.network import Network
 from ...core.weights import Weights
 from ...errors import InputError
 from ...io import hdf5
-from ...io.stack import Stack, read_layers
+from ...io.stack import Stack, is_fill, read_layers
 from ...project.land import DataMask
 from ...project.products import Values
 from ...project.reference import no_reference
@@ -65,7 +65,7 @@ class BlockInversion:
                 f"{stack.path} has no {lacking}, which the weight {recipe.weight} needs. Load the"
                 " stack again, or invert with the weight no."
             )
-        self._path, self._scale = stack.path, stack.metres_per_radian
+        self._path, self._attrs, self._scale = stack.path, stack.attrs, stack.metres_per_radian
         self._recipe, self._land, self._pixel = recipe, land, pixel
         self._datasets = recipe.datasets(stack.cubes)
         self._pairs = pairs = KeptPairs.of(stack)
@@ -110,7 +110,10 @@ class BlockInversion:
         return series, quality, usable.sum(0)
 
     def _read(self, name: str, box: Box) -> Array:
-        return flat(read_layers(self._path, name, box, self._pairs.rows))
+        values = flat(read_layers(self._path, name, box, self._pairs.rows))
+        if name == self._recipe.dataset:
+            np.copyto(values, np.nan, where=is_fill(values, self._attrs))
+        return values
 
 
 def pixels_to_invert(request: Namespace, stack: Stack) -> DataMask:

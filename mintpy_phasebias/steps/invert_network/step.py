@@ -15,7 +15,7 @@ from mintpy.objects import ifgramStack
 from ...core.mintpy_inversion import KEY
 from ...engine.driver import plan_blocks
 from ...errors import InputError
-from ...io import hdf5
+from ...io import hdf5, provenance
 from ...io.folder import locked, set_aside, writing
 from ...io.names import REPAIRED_SUFFIX, WATER_MASK
 from ...io.stack import find_stack, open_stack, project_folder
@@ -108,6 +108,7 @@ def _outputs(request: Namespace) -> list[Output]:
     attrs |= {KEY + name: str(getattr(request, name)) for name in config_keys}
     counts = {key: value for key, value in attrs.items() if key != "NO_DATA_VALUE"}
     series = attrs | {"FILE_TYPE": "timeseries", "UNIT": "m", "REF_DATE": dates[0]}
+    series[provenance.WITHOUT_FILL] = "yes"
     bperp = np.asarray(stack.get_perp_baseline_timeseries(dropIfgram=True), np.float32)
     return [
         series_output(SERIES[0], series, dates, bperp),
