@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import io
+import re
 from argparse import Namespace
 from contextlib import redirect_stdout
 from dataclasses import dataclass
@@ -27,11 +28,18 @@ def recorded_fit(velocity: Path) -> Fit:
     """The options of MintPy's velocity step. It records a list as Python prints it."""
     attrs, keys = hdf5.read_attributes(velocity), (*TERMS, "startDate", "endDate", "excludeDate")
     found = {key: attrs[FIT + key] for key in keys if FIT + key in attrs}
-    return {
+    fit = {
         key: ast.literal_eval(text) if text.startswith(("[", "None")) else text
         for key, text in found.items()
-        if key != "polyline" or text != "[]"  # which comparisons before release 0.4 left out
+        if key != "polyline"
     }
+    return fit | ({"polyline": dates} if (dates := polyline_dates(velocity)) else {})
+
+
+def polyline_dates(velocity: Path) -> list[str]:
+    """Those on which the slope changes. Only the names of the datasets tell them."""
+    with hdf5.reading(velocity) as file:
+        return re.findall(r"^velocityPost([\dT]+)$", "\n".join(sorted(file)), re.MULTILINE)
 
 
 def final_fit(folder: Path) -> Fit:

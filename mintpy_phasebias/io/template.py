@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..options.declarations import DECLARATIONS, PREFIX, Options, StrPath, is_auto
+from .renamed_keys import with_current_names
 from .text import read_text, unquoted
 
 log = logging.getLogger(__name__)
@@ -48,8 +49,12 @@ def template_keys(*templates: Path) -> dict[str, str]:
 
 
 def chosen_keys(*templates: Path) -> dict[str, str]:
-    """Those that are not left at auto."""
-    return {key: value for key, value in template_keys(*templates).items() if not is_auto(value)}
+    """Those that are not left at auto, by the names that MintPy has for them today."""
+    keys: dict[str, str] = {}
+    for own in map(template_keys, templates):
+        keys = {key: value for key, value in keys.items() if key not in own}
+        keys |= with_current_names({key: x for key, x in own.items() if not is_auto(x)})
+    return keys
 
 
 def _read_keys(path: Path) -> dict[str, Any]:

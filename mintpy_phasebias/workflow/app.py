@@ -21,9 +21,10 @@ from ..errors import InputError
 from ..io import currency, hdf5, names, provenance
 from ..io.contents import digest_of
 from ..io.folder import locked
+from ..io.renamed_keys import RENAMED
 from ..io.stack import STACK_NAMES, find_stack, open_stack
-from ..io.template import read_options
-from ..options.declarations import Options
+from ..io.template import read_options, template_keys
+from ..options.declarations import Options, is_auto
 from ..project.inputs import open_project
 from ..project.messages import Messages
 from ..project.pairs import apply_exclusions, excluded_but_kept
@@ -69,10 +70,17 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def open(self, *, write_keys: bool = False) -> None:
         config, custom = self.folder / names.CONFIG, self._custom
+        earlier = template_keys(*(Path(x) for x in (config, custom) if x and Path(x).is_file()))
         with keeping_our_keys(config, write_keys):
             if custom:
                 self.customTemplateFile = str(as_plain_utf8(Path(custom), self.folder))
             super().open()
+        if old := [key for key, x in earlier.items() if key in RENAMED and not is_auto(x)]:
+            log.warning(
+                "MintPy has renamed %s, and ignores the old names. Use these in your template: %s.",
+                ", ".join(old),
+                ", ".join(dict.fromkeys(RENAMED[key] for key in old)),
+            )
         options = read_options(config, *([custom] if custom else []), **self._overrides)
         self.options = replace(options, out_dir=self.folder, timeseries=None, bw=None)
 

@@ -42,6 +42,7 @@ mintpy.phaseBias.compare = no
 mintpy.phaseBias.report = no
 """
 NOTHING = "mintpy.troposphericDelay.method = no\nmintpy.topographicResidual = no\n"
+QUIET = "mintpy.save.kmz = no\nmintpy.plot = no\n"
 EVERYTHING = f"""mintpy.solidEarthTides = yes
 mintpy.ionosphericDelay.method = split_spectrum
 mintpy.deramp = linear
@@ -147,7 +148,7 @@ def test_each_term_removed_is_that_of_mintpy_alone_less_the_corrected_one(routes
     assert_adds_up(routes[0] / "velocity.h5", routes[route])
     page = mintpy_phasebias.report(routes[route]).read_text(encoding="utf-8")
     data = json.loads(re.search(r'id="explorer-data"[^>]*>(.+?)</script>', page)[1])
-    before, some = unpacked(data, "velocity") + unpacked(data, "rate"), LAND
+    before, some = unpacked(data, "velocity") + unpacked(data, "bias"), LAND
     theirs = 1e3 * read(routes[0] / "velocity.h5", "velocity")
     np.testing.assert_allclose(np.nan_to_num(before)[some], theirs[some], atol=0.03)
 
@@ -194,7 +195,7 @@ def test_a_rerun_is_skipped_and_the_report_shows_the_final_velocity(routes, rout
     folder = routes[route]
     assert "later steps: up to date" in phasebias("run", folder, *METHOD)
     page = mintpy_phasebias.report(folder).read_text(encoding="utf-8")
-    assert "The final velocity: tides removed" in page
+    assert "The velocity is the final one: tides removed" in page
     data = json.loads(re.search(r'id="explorer-data"[^>]*>(.+?)</script>', page)[1])
     expected = 1e3 * read(routes[1] / "velocity.h5", "velocity")
     some = LAND & (expected != 0)
@@ -322,3 +323,79 @@ def test_a_deleted_result_is_made_again_and_a_changed_one_is_kept(project):
     theirs = velocity.read_bytes()
     phasebias("run", project, *METHOD, "--force")
     assert [path.read_bytes() for path in project.glob("phaseBiasBackup/**/*.h5")] == [theirs]
+
+
+def test_keys_of_older_mintpy_releases_are_followed_or_named(project):
+    start, step = SMALL.dates[4], SMALL.dates[14]
+    old = {"velocity.startDate": start, "velocity.bootstrap": "no", "timeFunc.step": step}
+    old |= {"topographicResidual.stepFuncDate": step, "velocity.robust": "yes"}
+    lines = "".join(f"mintpy.{key} = {value}\n" for key, value in old.items())
+    (project / "smallbaselineApp.cfg").write_text(
+        QUIET + "mintpy.troposphericDelay.method = no\n" + lines
+    )
+    printed = phasebias("run", project, *METHOD)
+    attrs = attrs_of(project / VELOCITY)
+    assert attrs["START_DATE"] == start and read(project / VELOCITY, f"step{step}").any()
+    assert step in attrs["mintpy.topographicResidual.stepDate"]
+    assert printed.count("warning") == 1 and "sets mintpy.velocity.robust" in printed
+    assert "mintpy.timeFunc.startDate" in phasebias(
+        "app", "--dir", project, "--dostep", "closure_phase"
+    )
+
+
+def test_a_velocity_of_mintpy_1_3_without_a_template(project):
+    mintpy(project, "timeseries2velocity", SERIES, "-s", SMALL.dates[4])
+    with edit(project / "velocity.h5") as (_, attrs):
+        fit = {key: attrs.pop(key) for key in list(attrs) if key.startswith("mintpy.timeFunc.")}
+        attrs |= {
+            k.replace("timeFunc", "velocity"): x
+            for k, x in fit.items()
+            if k.endswith("Date") and "step" not in k
+        }
+    assert "warning" not in phasebias("run", project, *METHOD)
+    assert attrs_of(project / VELOCITY)["START_DATE"] == SMALL.dates[4]
+
+
+@pytest.mark.parametrize("template", [False, True])
+def test_a_broken_line_fitted_by_hand_to_a_series_without_platform(project, template):
+    for name in STACK, SERIES:
+        with edit(project / name) as (_, attrs):
+            del attrs["PLATFORM"]
+    if template:
+        (project / "smallbaselineApp.cfg").write_text(QUIET + NOTHING)
+    term = "--polyline", SMALL.dates[14]
+    mintpy(project, "timeseries2velocity", SERIES, *term)
+    assert "warning" not in phasebias("run", project)
+    mintpy(project, "timeseries2velocity", CORRECTED, *term, "-o", "expected.h5")
+    assert_same_fit(project / VELOCITY, project / "expected.h5")
+    before, after, removed = (
+        read(project / file, f"velocityPost{term[1]}")
+        for file in ("velocity.h5", VELOCITY, REMOVED)
+    )
+    np.testing.assert_allclose(before - after, removed, atol=1e-6)
+
+
+def test_what_was_done_to_the_given_series_is_not_asked_for_again(project):
+    plate = shutil.copy(project / SERIES, project / "timeseries_ITRF14.h5")
+    with edit(plate) as (data, _):
+        data["timeseries"] -= (
+            LAND * 1e-6 * np.outer(SMALL.days, np.arange(32) - 4)[:, None].astype("f4")
+        )
+    mintpy(project, "timeseries2velocity", plate, "-o", "velocity.h5")
+    assert "warning" not in phasebias("run", project, "--timeseries", plate, *METHOD)
+    assert "repeat your own commands" in phasebias("run", project, *METHOD)
+
+
+def test_the_archives_keys_come_from_the_custom_template(project):
+    keys = {"beam_mode": "IW", "relative_orbit": 36, "first_frame": 460, "PRF": 486}
+    keys |= {
+        f"{axis}_REF{n}": at + n / 100
+        for axis, at in (("LAT", 38), ("LON", 27))
+        for n in (1, 2, 3, 4)
+    }
+    lines = "".join(f"{key} = {value}\n" for key, value in keys.items())
+    (project / "Site.txt").write_text(f"{QUIET}{NOTHING}mintpy.save.hdfEos5 = yes\n{lines}")
+    mintpy(project, "temporal_average", STACK, "-d", "coherence", "-o", "avgSpatialCoh.h5")
+    mintpy(project, "smallbaselineApp", "Site.txt", "--dostep", "velocity")
+    assert "warning" not in phasebias("run", project, *METHOD)
+    assert [path.name[:14] for path in project.glob("biasCorrected/*.he5")] == ["S1_IW_036_0460"]

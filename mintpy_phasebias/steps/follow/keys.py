@@ -7,8 +7,10 @@ from importlib import resources
 from pathlib import Path, PurePath
 
 from ...final.time_function import FIT as FIT
+from ...final.time_function import polyline_dates
 from ...io import hdf5
 from ...io.names import NOISY_DATES
+from ...io.renamed_keys import with_current_names
 from ...io.template import template_keys
 from ...options.declarations import is_auto
 
@@ -16,10 +18,13 @@ Keys = dict[str, str]
 TIDES, IONOSPHERE = "mintpy.solidEarthTides", "mintpy.ionosphericDelay.method"
 TROPOSPHERE, MODEL = "mintpy.troposphericDelay.method", "mintpy.troposphericDelay.weatherModel"
 RAMP, DEM_ERROR = "mintpy.deramp", "mintpy.topographicResidual"
+# MintPy has only a flag for this term, and does not record it.
+POLYLINE = FIT + "polyline"
 REFERENCE_DATE = "mintpy.reference.date"
 LATER = (
     *(TIDES, "mintpy.ionosphericDelay.", "mintpy.troposphericDelay.", RAMP, DEM_ERROR),
     *("mintpy.residualRMS.", REFERENCE_DATE, FIT, "mintpy.geocode", "mintpy.save."),
+    "mintpy.velocity.",
 )
 # Each correction in MintPy's order: the key that turns it on, and what it removes.
 CORRECTIONS = {
@@ -73,15 +78,18 @@ def suffixes(series: str) -> list[str]:
 
 def recorded_keys(velocity: Path) -> Keys:
     """The keys that would give this velocity again. Empty unless MintPy fitted it to a series."""
-    attrs = hdf5.read_attributes(velocity)
-    if FIT + "polynomial" not in attrs:
+    attrs = with_current_names(hdf5.read_attributes(velocity))
+    if FIT + "startDate" not in attrs:
         return {}
     series, recorded = fitted_series(velocity), [key for key in attrs if key.startswith(FIT)]
     keys = dict(ALL_OFF if series else {})
     for suffix in suffixes(series or ""):
         keys |= SUFFIXES.get(suffix, {})
         recorded += [key for key in RECORDED.get(suffix, ()) if key in attrs]
-    return keys | {key: _as_in_template(attrs[key]) for key in recorded}
+    keys |= {key: _as_in_template(attrs[key]) for key in recorded}
+    if dates := polyline_dates(velocity):
+        keys[POLYLINE] = ",".join(dates)
+    return keys
 
 
 def _as_in_template(attribute: str) -> str:

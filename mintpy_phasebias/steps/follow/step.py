@@ -18,7 +18,7 @@ from ...io import currency, hdf5, names, provenance
 from ...io.contents import digest_of
 from ...io.final import FinalVelocity, read_final, write_final
 from ...io.folder import set_aside, writing
-from ...io.shell import shell
+from ...io.shell import first_few, shell
 from ...options.declarations import Options
 from ...project.inputs import Project
 from ...rasters.maps import Series, open_series
@@ -55,7 +55,12 @@ def follow(project: Project, plan: LaterStepsPlan) -> bool:
             return False
     # The project's own velocity may have changed, which is no reason to repeat anything.
     velocity = folder / PurePath(final.series).with_name(names.VELOCITY)
-    unlike = [] if final.warnings else _unlike_the_project(plan, velocity)
+    unlike = [] if final.warnings else _unlike_the_project(plan, velocity, project.later_series)
+    if unknown := plan.unknown_keys:
+        unlike.append(
+            f"{plan.source} sets {first_few(unknown)}, which this MintPy does not have, so the"
+            " results lack that. See 'smallbaselineApp.py -H' for its keys."
+        )
     if (unlike := unlike + _other_inversion(project, plan)) != final.unlike:
         write_final(
             folder, folder / names.CORRECTED_VELOCITY, replace(final, unlike=unlike), sources
@@ -214,12 +219,19 @@ def _checksum(path: Path) -> str:
     return f"{checksum:08x}"
 
 
-def _unlike_the_project(plan: LaterStepsPlan, ours: Path) -> list[str]:
-    """What the project's own velocity had that ours has not, as when steps were run by hand."""
+def _unlike_the_project(plan: LaterStepsPlan, ours: Path, given: str | None = None) -> list[str]:
+    """What the project's own velocity had that ours has not, as when steps were run by hand.
+
+    Ours has all that was done to the series which was `given` to be corrected.
+    """
     theirs = plan.project / names.VELOCITY
     wanted, found = k.recorded_keys(theirs), k.recorded_keys(ours)
     if not wanted:
         return []
+    for recorded, velocity in (wanted, theirs), (found, ours):
+        listed = recorded.get(k.FIT + "excludeDate") == names.NOISY_DATES
+        if listed and not velocity.with_name(names.NOISY_DATES).is_file():
+            recorded[k.FIT + "excludeDate"] = "no"
     keys = [
         f"{key} = {value}"
         for key, value in wanted.items()
@@ -229,7 +241,7 @@ def _unlike_the_project(plan: LaterStepsPlan, ours: Path) -> list[str]:
     source, others = k.fitted_series(theirs), []
     if source is None:
         others.append("an edit after its fit")
-    elif set(k.suffixes(source)) - {*k.SUFFIXES, "LOD"}:
+    elif set(k.suffixes(source)) - {*k.SUFFIXES, "LOD", *k.suffixes(given or "")}:
         others.append(f"the series {source}")
     pixel = hdf5.reference_pixel(hdf5.read_attributes(theirs))
     if pixel and pixel != hdf5.reference_pixel(hdf5.read_attributes(ours)):

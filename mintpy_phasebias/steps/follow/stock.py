@@ -17,7 +17,8 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
-from mintpy.cli import diff, geocode, reference_date
+import h5py
+from mintpy.cli import diff, geocode, reference_date, timeseries2velocity
 from mintpy.reference_date import change_timeseries_ref_date
 from mintpy.smallbaselineApp import TimeSeriesAnalysis
 from mintpy.utils.utils import check_loaded_dataset
@@ -101,6 +102,12 @@ class LaterSteps(TimeSeriesAnalysis):
     def _final(self) -> Path:
         return Path(self._chain["velocity"]["input"])
 
+    def run_timeseries2velocity(self, step_name: str) -> None:
+        if not (dates := self._plan.keys.get(k.POLYLINE)):
+            return super().run_timeseries2velocity(step_name)
+        flags = ["-t", self.templateFile, "-o", names.VELOCITY, "--polyline", *dates.split(",")]
+        return timeseries2velocity.main([str(self._final), *flags])
+
     def run_geocode(self, step_name: str) -> None:
         super().run_geocode(step_name)
         geocode_error_bar(self)
@@ -151,7 +158,12 @@ class LaterSteps(TimeSeriesAnalysis):
             "numWorker": "auto",
             "config": "auto",
         }
-        return plan.keys | files | {f"mintpy.compute.{n}": str(v) for n, v in compute.items()}
+        return (
+            plan.metadata
+            | plan.keys
+            | files
+            | {f"mintpy.compute.{n}": str(v) for n, v in compute.items()}
+        )
 
     def _enter(self, corrected: Series, made_from: str | None) -> None:
         """Put the corrected series where its original stands in MintPy's chain."""
@@ -164,8 +176,14 @@ class LaterSteps(TimeSeriesAnalysis):
                 str(first),
                 self._options.ram * MEMORY_SHARE,
             )
+        else:
+            shutil.copyfile(corrected.path, first)
+        with h5py.File(
+            first, "r+"
+        ) as file:  # MintPy's app needs it, and its single commands do not
+            file.attrs.setdefault("PLATFORM", "unknown")
+        if made_from is None:
             return
-        shutil.copyfile(corrected.path, first)
         outputs = [Path(self._chain[step]["output"]).name for step in k.CORRECTIONS]
         if made_from == SERIES or made_from not in outputs:
             if left := [word for key, word in k.CORRECTIONS.values() if self.template.get(key)]:
