@@ -25,26 +25,38 @@ from .text import content_lines, read_text
 
 @dataclass(frozen=True)
 class FileLayout:
-    """`file` matches a station's file, and `row` the start of one of its solutions."""
+    """`file` matches a station's file, and `row` the start of one of its solutions.
+
+    Those have so many `columns`, and the ones that are read must be `numbers`.
+    """
 
     file: str
     row: str
     columns: int
+    numbers: slice
     site_list: str = ""
 
 
 SOURCES = {
     "UNR": FileLayout(
-        r"(?P<site>\w+)(?P<frame>\.\w+)?\.tenv3(\.txt)?", r"\S+ \d\d[A-Za-z]{3}\d\d ", 20
+        r"(?P<site>[^.]+)(?P<frame>\..+)?\.tenv3(\.txt)?",
+        r"\S+ \d\d[A-Za-z]{3}\d\d ",
+        20,
+        slice(2, 23),
     ),
-    "ESESES": FileLayout(r"(?P<site>\w+)CleanTrend\.neu(\.Z)?", r"\d{4}\.\d+ \d{4} ", 9),
-    "SIDESHOW": FileLayout(r"(?P<site>\w+)\.series", r"\d{4}\.\d+ ", 17, "table2.html"),
+    "ESESES": FileLayout(r"(?P<site>.+)CleanTrend\.neu(\.Z)?", r"\d{4}\.\d+ \d{4} ", 9, slice(9)),
+    "SIDESHOW": FileLayout(r"(?P<site>.+)\.series", r"\d{4}\.\d+ ", 17, slice(17), "table2.html"),
     "GENERIC": FileLayout(
-        r"(?P<site>\w{4})\.txt", r"\d{4}-?\d\d-?\d\d\b|\d{8}T", 7, "GenericList.txt"
+        r"(?P<site>[\w-]{4})\.txt", r"\d{4}-?\d\d-?\d\d\b|\d{8}T", 7, slice(1, 4), "GenericList.txt"
     ),
 }
 # Lines above the first solution that may be titles and column names.
 MAX_HEADER = 5
+# Daily solutions scatter by under a centimetre, and no ground that InSAR follows moves this far.
+MAX_DAILY_METRES, NOT_METRES = 0.05, "not in metres"
+SUFFIXES = (".txt", ".tenv", ".txyz2", ".neu", ".pos", ".csv", ".dat")
+SITE_LISTS = ("GenericList.txt", "DataHoldings.txt")
+OTHER_FILE = "not named as a station: SITE.tenv3, siteCleanTrend.neu, SITE.series or SITE.txt"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +81,30 @@ def read_stations(folder: Path) -> tuple[list[Station], list[tuple[str, str]]]:
         name = match["site"].upper()
         try:
             place, days, enu = _read(path, source, name)
+            _require_metres(path, days, enu)
         except (ValueError, OSError, LookupError, zipfile.BadZipFile) as error:
             faults.append((name, f"unreadable: {str(error).rstrip('.')}"))
         else:
             frame = source + (match.groupdict().get("frame") or "")
             stations.append(Station(name, source, frame, place, days, enu))
-    return stations, faults
+    return stations, faults + [(path.name, OTHER_FILE) for path in _other_files(folder)]
+
+
+def _other_files(folder: Path) -> list[Path]:
+    """Those among the stations' that may be meant as stations too."""
+    read = {path for path, _, _ in station_files(folder)}
+    homes = {path.parent for path in read if not (path.parent / "inputs").is_dir()}
+    others = {path for home in homes for path in home.iterdir()} - read
+    return sorted(x for x in others if x.suffix.lower() in SUFFIXES and x.name not in SITE_LISTS)
+
+
+def _require_metres(path: Path, days: Floats, enu: Floats) -> None:
+    steps = np.linalg.norm(np.diff(enu), axis=0) / np.maximum(np.diff(days), 1)
+    if len(steps) and (usual := np.median(steps)) > MAX_DAILY_METRES:
+        raise ValueError(
+            f"{path.name} moves by {usual:.2g} a day, so it is {NOT_METRES}. Convert its"
+            " millimetres or centimetres"
+        )
 
 
 def station_files(folder: Path) -> list[tuple[Path, str, re.Match[str]]]:
@@ -140,6 +170,12 @@ def _solutions(path: Path, source: str) -> list[list[str]]:
                 f"{path.name}, line {number}, is not a date and {width} columns as {source} writes"
                 " them. Mend or remove that line"
             )
+        for cell in cells[layout.numbers]:
+            if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan", cell, re.IGNORECASE):
+                raise ValueError(
+                    f"{path.name}, line {number}, has {cell[:20]!r} in place of a number. Mend or"
+                    " remove that line"
+                )
         rows.append(cells)
     if len(rows) < 2:
         raise ValueError(f"{path.name} has fewer than two solutions as {source} writes them")

@@ -115,3 +115,28 @@ def test_a_folder_without_stations(tmp_path):
     with pytest.raises(InputError, match="not a folder"):
         read_stations(tmp_path / "GNSS-UNR")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("unit", [100, 1000])
+def test_solutions_that_are_not_in_metres(tmp_path, source, unit):
+    path = write_station(tmp_path, source, "AB12", PLACE, unit * ENU, START)
+    stations, ((name, fault),) = read_stations(path.parent)
+    assert not stations and f"{path.name} moves by" in fault and "not in metres" in fault
+
+
+def test_no_file_among_the_stations_is_passed_over_in_silence(tmp_path):
+    path = write_station(tmp_path, "UNR", "SM-8", PLACE, ENU, START)
+    for name in "SM09.tenv", "DataHoldings.txt", "map.png":
+        path.with_name(name).write_text("x")
+    (station,), ((name, fault),) = read_stations(path.parent)
+    assert (station.name, name) == ("SM-8", "SM09.tenv") and "SITE.tenv3" in fault
+
+
+@pytest.mark.parametrize("source, column", [("UNR", 8), ("GENERIC", 2), ("SIDESHOW", 1)])
+def test_a_cell_that_is_no_number_is_named_with_its_file_and_line(tmp_path, source, column):
+    path = write_station(tmp_path, source, "AB12", PLACE, ENU, START)
+    lines = [line.split() for line in path.read_text().splitlines()]
+    lines[3][column] = "n/a"
+    path.write_text("\n".join(map(" ".join, lines)))
+    assert f"{path.name}, line 4, has 'n/a'" in read_stations(path.parent)[1][0][1]

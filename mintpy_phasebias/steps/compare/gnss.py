@@ -16,8 +16,9 @@ from ...final.maps import Final
 from ...final.places import Places, open_places
 from ...final.sight import Sight
 from ...io import names, provenance
-from ...io.gnss import Station, read_stations
+from ...io.gnss import NOT_METRES, Station, read_stations
 from ...io.names import COHERENCE_MASK
+from ...io.shell import first_few
 from ...project.inputs import Project
 from ...project.land import Land
 from ...rasters.maps import has_data, open_raster
@@ -35,6 +36,11 @@ def compare_gnss(project: Project, folder: Path) -> dict[str, Any]:
     stations, skipped = read_stations(folder)
     _ensure_correction(project)
     earlier = len(project.messages.warnings)
+    if scaled := [name for name, reason in skipped if NOT_METRES in reason]:
+        project.messages.warn(
+            f"The GNSS solutions of {first_few(scaled)} are {NOT_METRES}, and are left out. Convert"
+            " them to metres."
+        )
     final = Final.of(project.folder)
     rows = _measure(project, final, stations, skipped)
 
