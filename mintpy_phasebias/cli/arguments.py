@@ -266,5 +266,5 @@ def load_licsar(command: ArgumentParser) -> None:
         help="Lists of pairs to leave out, LiCSBAS's TS folder, or no."
         " Default: the lists in the TS folder beside DIR.",
     )
-    text = "Move another stack that is in the way to phaseBiasBackup/."
+    text = "Move another stack, or a far larger earlier load, to phaseBiasBackup/."
     add("--force", action="store_true", help=text)

@@ -23,6 +23,7 @@ from ..io.folder import locked, replacing, set_aside, write_text
 from ..io.hdf5 import Attrs
 from ..io.pair_list import read_pair_list
 from ..io.shell import first_few, shell
+from ..io.stack import loaded_pairs
 from ..io.staging import CHUNK_SIDE
 from ..processors.licsar import tables, template
 from ..processors.licsar.geometry import read_geometry
@@ -61,6 +62,7 @@ def load_frame(
                 writer = StackWriter(file, grid.shape)
                 merit = _copy_pairs(frame, box, _network(pairs), bw, writer)
                 network = _network(writer.pairs)
+                lost = _lost_pairs(project, frame, pairs, writer.pairs, force) if earlier else []
                 kept = (network.level <= bw) | network.tree
                 baselines, complete = _baselines(frame, network)
                 writer.finish(attrs | _reference(grid, merit, earlier), kept, baselines)
@@ -70,6 +72,9 @@ def load_frame(
                     file.create_dataset(name, data=values, chunks=True, compression="lzf")
             for path in in_the_way:
                 set_aside(path, project, "is not an earlier load of this area")
+            if lost:
+                set_aside(project / STACK, project, f"has {len(lost)} pairs that are now missing")
+        _warn_of_gaps(network)
         _write_template(project, network, kept, bw, complete and "incidenceAngle" in layers)
     log.info(
         "Wrote %d of %d pairs, %s, to %s. %d long pairs stay out of the inversion. Next:\n  %s",
@@ -122,6 +127,34 @@ def _earlier_load(project: Path, grid: Grid, force: bool) -> tuple[hdf5.Attrs, l
             " folder with -o, or add --force to move it to phaseBiasBackup/."
         )
     return earlier, in_the_way
+
+
+def _lost_pairs(
+    project: Path, frame: Frame, wanted: list[str], loaded: list[str], force: bool
+) -> list[str]:
+    """Those of the earlier load that the frame no longer gives, without being listed as bad."""
+    if not (project / STACK).exists():
+        return []
+    earlier = ["_".join(pair) for pair in loaded_pairs(project / STACK)]
+    lost = sorted(set(earlier) - set(loaded) - (set(frame.pairs) - set(wanted)))
+    if 2 * len(lost) > len(earlier) and not force:
+        raise InputError(
+            f"{frame.folder} no longer gives {len(lost)} of the {len(earlier)} pairs in"
+            f" {project / STACK}, such as {lost[0]}, so that stack is left as it is. Restore them,"
+            " or add --force to load the rest and move it to phaseBiasBackup/."
+        )
+    return lost
+
+
+def _warn_of_gaps(network: Network) -> None:
+    if network.num_parts > 1:
+        after = int(np.argmax(network.parts != network.parts[0]))
+        log.warning(
+            "The loaded pairs split the dates into %d unconnected parts, first between %s and %s."
+            " MintPy can only guess the motion between them, so add a pair that joins them.",
+            network.num_parts,
+            *network.dates[after - 1 : after + 1],
+        )
 
 
 def _require_disk_space(project: Path, size: int) -> None:

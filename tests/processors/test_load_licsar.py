@@ -266,6 +266,21 @@ def test_loading_again_keeps_the_template_and_reference_and_spares_other_stacks(
     assert checksums(project)[f"phaseBiasBackup/{STACK}"] == before[str(STACK)]
 
 
+def test_a_damaged_frame_costs_no_stack(tmp_path):
+    frame, out = write_geocml(few(), tmp_path / "GEOCml1"), tmp_path / "out"
+    load(frame)
+    before, phases = checksums(out), sorted(frame.glob("*/*.unw"))
+    for path in phases[1:-1]:
+        path.write_bytes(b"")
+    assert (
+        "no longer gives" in refused("load-licsar", frame, "-o", out) and checksums(out) == before
+    )
+    assert "2 unconnected parts" in phasebias("load-licsar", frame, "-o", out, "--force")
+    assert checksums(out)[f"phaseBiasBackup/{STACK}"] == before[str(STACK)]
+    shutil.rmtree(phases[0].parent)
+    assert "has 1 pairs that are now missing; moved" in load(frame)
+
+
 def test_what_is_no_frame_is_refused_and_leaves_no_file(tmp_path):
     frame, out = write_geocml(few(), tmp_path / "GEOCml1"), tmp_path / "out"
     assert f"Give {frame}." in refused("load-licsar", tmp_path, "-o", out)
