@@ -25,9 +25,9 @@ class HyP3:
 
     def __init__(self, process):
         self.process, self.url = process, None
-        self.jobs, self.files, self.downloads = [], {}, []
+        self.jobs, self.files, self.downloads, self.logins = [], {}, [], []
         self.room = 200
-        self.loses_answer = self.hides_jobs = False
+        self.loses_answer = self.hides_jobs = self.archives = False
 
     def accept(self, request):
         job = request | {
@@ -81,7 +81,11 @@ def running_hyp3(process):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             parts = urlsplit(self.path)
-            self.answer(*hyp3.get(parts.path, parse_qs(parts.query)))
+            if parts.path[1:] in hyp3.files:
+                hyp3.logins.append(login := self.headers["Authorization"])
+                if hyp3.archives and login != f"Bearer {TOKEN}":
+                    return self.answer(401, {})
+            return self.answer(*hyp3.get(parts.path, parse_qs(parts.query)))
 
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))

@@ -34,7 +34,8 @@ def order_of(
         [
             instruction(
                 f"Submit the {len(jobs)} {jobs[0]['job_type']} job(s), for {credits} credit(s)."
-                f" The script needs hyp3_sdk, and downloads the products to {products}.",
+                f" The script needs hyp3_sdk 7.7 or later, and downloads the products"
+                f" to {products}.",
                 shell("python", request.folder / "submit.py"),
             )
         ],

@@ -169,3 +169,31 @@ def test_arias_archived_pairs_are_submitted_like_the_others(hyp3, inverted, tmp_
         assert submit(tmp_path / "order") is None
     assert checksums(tmp_path / "server").items() < checksums(tmp_path / "products").items()
     assert len(hyp3.jobs) == len(hyp3.downloads) == len(NEW)
+
+
+def test_the_token_goes_with_a_download_from_hyp3_and_to_no_other_host(hyp3, ordered, products):
+    hyp3.archives, own = True, hyp3.url
+    with running_hyp3(None) as bucket, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HYP3_API_URL", own)
+        bucket.files, hyp3.url = hyp3.files, bucket.url
+        hyp3.finish(hyp3.accept(jobs_in(ordered)[0]))
+        hyp3.url = own
+        assert submit(ordered) is None and new_pairs(products) == NEW
+    assert bucket.logins == [None] and len(hyp3.logins) == len(NEW) - 1
+
+
+def test_an_empty_token_leaves_the_login_to_netrc(hyp3, ordered, monkeypatch):
+    import hyp3_sdk.util
+
+    monkeypatch.setenv("EARTHDATA_TOKEN", " ")
+    monkeypatch.setattr(hyp3_sdk.util, "AUTH_URL", f"{hyp3.url}/login")
+    hyp3.files["login"] = b""
+    submit(ordered)
+    assert hyp3.downloads == ["login"]
+
+
+def test_an_old_sdk_is_named(hyp3, ordered, monkeypatch):
+    import hyp3_sdk
+
+    monkeypatch.setattr(hyp3_sdk, "HyP3", lambda api_url, username=None, password=None: None)
+    assert "hyp3_sdk 7.7 or later" in submit(ordered)

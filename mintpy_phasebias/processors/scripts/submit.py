@@ -1,12 +1,13 @@
 """Submit jobs.json to HyP3, wait for the products, and put them beside the others.
 
 This spends credits. Run it again after any interruption: it submits no job twice, and fetches only
-what is missing. It needs hyp3_sdk, and an Earthdata login in ~/.netrc or in EARTHDATA_TOKEN.
-Set HYP3_API_URL for another deployment, such as HyP3+.
+what is missing. It needs hyp3_sdk 7.7 or later, and an Earthdata login in ~/.netrc or in
+EARTHDATA_TOKEN. Set HYP3_API_URL for another deployment, such as HyP3+.
 """
 
 from __future__ import annotations
 
+import inspect
 import json
 import os
 import shutil
@@ -16,10 +17,18 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
+from urllib.parse import urlsplit
 
-from hyp3_sdk import PROD_API, HyP3, Job
-from hyp3_sdk.exceptions import HyP3SDKError
-from hyp3_sdk.util import chunk, download_file
+try:
+    from hyp3_sdk import PROD_API, HyP3, Job
+    from hyp3_sdk.exceptions import HyP3SDKError
+    from hyp3_sdk.util import chunk, download_file
+    from requests import get
+
+    if "token" not in inspect.signature(HyP3).parameters:
+        raise ImportError
+except ImportError:
+    sys.exit("This needs hyp3_sdk 7.7 or later. Run: pip install --upgrade hyp3_sdk")
 
 PRODUCTS = ""
 FOLDER_FOR_EACH = True
@@ -30,6 +39,10 @@ SUBMITTED = Path(__file__).with_name("submitted.json")
 WAIT_SECONDS = 24 * 3600
 CHUNK_BYTES = 2**20
 PROBLEMS = (HyP3SDKError, OSError)
+URL = os.environ.get("HYP3_API_URL") or PROD_API
+TOKEN = os.environ.get("EARTHDATA_TOKEN", "").strip() or None  # hyp3_sdk would send an empty one
+# These and HyP3 itself get the token. Amazon's buckets refuse it, and others have no right to it.
+ARCHIVES = (".asf.alaska.edu", ".earthdatacloud.nasa.gov", ".earthdata.nasa.gov")
 
 
 def is_unpacked(request: dict[str, Any]) -> bool:
@@ -64,6 +77,21 @@ def find_or_submit(hyp3: HyP3, requests: list[dict[str, Any]]) -> list[Job]:
     return list(jobs.values())
 
 
+def download(url: str, path: Path) -> Path:
+    """hyp3_sdk's download sends no token, and an archived product may lie behind the login."""
+    parts = urlsplit(url)
+    archived = parts.scheme == "https" and (parts.hostname or "").endswith(ARCHIVES)
+    if not (TOKEN and (archived or parts[:2] == urlsplit(URL)[:2])):
+        return Path(download_file(url, path, chunk_size=CHUNK_BYTES))
+    # On a redirect to another host, requests drops the header.
+    login = {"Authorization": f"Bearer {TOKEN}"}
+    with get(url, headers=login, stream=True, timeout=600) as answer:
+        answer.raise_for_status()
+        with open(path, "wb") as file:
+            file.writelines(answer.iter_content(CHUNK_BYTES))
+    return path
+
+
 def fetch(job: Job, staging: Path) -> str | None:
     """Returns why a finished job's product is lost for good, if it is."""
     if job.failed():
@@ -73,7 +101,7 @@ def fetch(job: Job, staging: Path) -> str | None:
         if not path.exists() or path.stat().st_size != file["size"]:
             if job.expired():
                 return "expired before it was downloaded"
-            partial = download_file(file["url"], staging / path.name, chunk_size=CHUNK_BYTES)
+            partial = download(file["url"], staging / path.name)
             if (size := partial.stat().st_size) != file["size"]:
                 raise OSError(f"{file['url']} gave {size} of {file['size']} bytes")
             partial.replace(path)
@@ -97,8 +125,7 @@ def unpack(archive: Path, staging: Path) -> None:
 
 def deliver(requests: list[dict[str, Any]], staging: Path) -> list[str]:
     """Returns a line for each product that is still missing."""
-    url = os.environ.get("HYP3_API_URL", PROD_API)
-    hyp3, missing = HyP3(url, token=os.environ.get("EARTHDATA_TOKEN")), []
+    hyp3, missing = HyP3(URL, token=TOKEN), []
     # Finished products come first, since they may be about to expire.
     for job in sorted(find_or_submit(hyp3, requests), key=lambda job: not job.complete()):
         finished = job if job.complete() else hyp3.watch(job, timeout=WAIT_SECONDS)
