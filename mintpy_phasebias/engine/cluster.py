@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
+import multiprocessing
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 R = TypeVar("R")
 BATCH_JOBS = 40
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, SILENCE_SECONDS = 10, 60
 # Seconds without a worker until we say so, and then between reminders.
 PATIENCE, REMINDER = 5.0, 300.0
 _shared: ContextVar[dict[tuple[Any, ...], Workers] | None] = ContextVar("clusters", default=None)
@@ -61,7 +63,7 @@ def real_ram(options: Options) -> float:
     with dask_workers(options, 0) as workers:
         if not workers.threads:
             # Their memory is known only once one has joined; an adaptive cluster needs a task.
-            workers.wait_for(workers.client.submit(int, pure=False).result, 1)
+            workers.wait_for(workers.submit(int).result, 1)
         return min([options.ram, *workers.ram_per_thread()])
 
 
@@ -73,7 +75,8 @@ class Workers:
         self._jobs: Jobs | None = None
         with ExitStack() as cleanup:
             self.client = _connect(self._start(cleanup))
-            cleanup.callback(self.client.close)
+            self._address = self.client.scheduler.address
+            cleanup.callback(lambda: wait([_in_background(self.client.close)], CONNECT_SECONDS))
             self.close = cleanup.pop_all().close
 
     def _start(self, cleanup: ExitStack) -> Any:
@@ -82,17 +85,18 @@ class Workers:
         if self._options.cluster == "local":
             from distributed import LocalCluster
 
-            return cleanup.enter_context(
-                LocalCluster(
-                    n_workers=self.count,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    memory_limit=0,
-                    dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs=dict(NO_DASHBOARD),
-                    silence_logs=logging.ERROR,
+            with _children_ignoring_ctrl_c():
+                return cleanup.enter_context(
+                    LocalCluster(
+                        n_workers=self.count,
+                        threads_per_worker=1,
+                        host="127.0.0.1",
+                        memory_limit=0,
+                        dashboard_address="127.0.0.1:0",
+                        scheduler_kwargs=dict(NO_DASHBOARD),
+                        silence_logs=logging.ERROR,
+                    )
                 )
-            )
         from .jobs import Jobs
 
         self._jobs = Jobs(self._options)
@@ -101,11 +105,28 @@ class Workers:
 
     @property
     def threads(self) -> int:
-        return sum(self.client.nthreads().values())
+        return sum(self._ask(self.client.nthreads).values())
+
+    def _ask(self, question: Callable[[], R]) -> R:
+        """Dask would wait for ever for a scheduler that has stopped answering."""
+        answer, gone = _in_background(question), f"The Dask scheduler at {self._address}"
+        if not wait([answer], CONNECT_SECONDS).done:
+            log.warning("%s does not answer. Waiting up to %.0f s for it.", gone, SILENCE_SECONDS)
+        if not wait([answer], SILENCE_SECONDS).done or answer.exception():
+            raise InputError(
+                f"{gone} has died or stopped answering. Start it again, or leave out --scheduler."
+                " The same command continues from the finished blocks."
+            )
+        return answer.result()
+
+    def submit(self, function: Callable[..., Any], *arguments: object) -> Any:
+        return self._ask(lambda: self.client.submit(function, *arguments, pure=False))
 
     def ram_per_thread(self) -> list[float]:
         """In GB, of the workers that have a limit."""
-        found = self.client.scheduler_info(n_workers=-1).get("workers", {}).values()
+        found = (
+            self._ask(lambda: self.client.scheduler_info(n_workers=-1)).get("workers", {}).values()
+        )
         return [w["memory_limit"] / w["nthreads"] / 2**30 for w in found if w["memory_limit"]]
 
     def wait_for(self, fetch: Callable[[], R], blocks_left: int) -> R:
@@ -121,6 +142,8 @@ class Workers:
             elif time.monotonic() >= next_notice:
                 log.info("Waiting for %s. Ctrl-C stops, and keeps the finished blocks.", self._lack)
                 next_notice = time.monotonic() + REMINDER
+        if outcome.exception():
+            self._ask(self.client.nthreads)  # a scheduler that dies cancels every block
         if self._jobs:
             if error := outcome.exception():
                 self._jobs.note_failure(error)
@@ -130,11 +153,28 @@ class Workers:
     @property
     def _lack(self) -> str:
         if self._jobs is None:
-            return f"a worker to join {self.client.scheduler.address}"
+            return f"a worker to join {self._address}"
         reasons = ", ".join(sorted(self._jobs.reasons))
         return f"a job to start in the queue of {self._options.cluster}" + (
             reasons and f" ({reasons})"
         )
+
+
+@contextmanager
+def _children_ignoring_ctrl_c() -> Iterator[None]:
+    """The terminal sends it to the workers too, which would each print a traceback.
+
+    Threads and processes that start in here inherit the blocked signal.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    multiprocessing.get_context("spawn").Lock()  # the first starts a tracker, and unblocks it
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _connect(target: Any) -> Any:

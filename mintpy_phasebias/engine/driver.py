@@ -146,7 +146,7 @@ def _on_dask(
         for left in range(len(todo), 0, -1):
             slots = max(workers, pool.threads) + 1
             for index in islice(waiting, max(slots - len(running), 0)):
-                future = pool.client.submit(_run_shipped, shipped, items[index], pure=False)
+                future = pool.submit(_run_shipped, shipped, items[index])
                 running[future] = index
                 completed.add(future)
             try:

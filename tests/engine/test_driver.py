@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 import psutil
@@ -147,7 +147,10 @@ def test_a_local_cluster_listens_on_loopback_only():
     assert addresses == {"127.0.0.1"}
 
 
-def test_a_scheduler_that_loses_a_worker(wide, tmp_path, monkeypatch):
+@contextmanager
+def dask_processes(tmp_path, workers):
+    """The address of a scheduler, its process, and those of its workers."""
+
     def start(role, *flags):
         process = subprocess.Popen(
             [
@@ -171,23 +174,51 @@ def test_a_scheduler_that_loses_a_worker(wide, tmp_path, monkeypatch):
         cleanup.callback(process.kill)
         return process
 
-    def kill_midway(*arguments):
-        if not progress and finished_blocks(tmp_path / "out") >= 3:
-            workers[0].kill()
-            progress.append((tmp_path / "out" / BIAS).exists())
+    with ExitStack() as cleanup:
+        scheduler = start("scheduler", "--port", "0")
+        started = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(workers)]
+        with Client(scheduler_file=tmp_path / "dask.json", timeout=DEADLINE_SECONDS) as client:
+            client.wait_for_workers(workers, timeout=DEADLINE_SECONDS)
+            address = client.scheduler.address
+        yield address, scheduler, started
+
+
+def midway(monkeypatch, out, action):
+    """Once, after three blocks. The list then says whether the output had appeared too early."""
+    progress, write = [], Staging.write
+
+    def writing(*arguments):
+        if not progress and finished_blocks(out) >= 3:
+            action()
+            progress.append((out / BIAS).exists())
         write(*arguments)
 
-    write = Staging.write
-    monkeypatch.setattr(Staging, "write", kill_midway)
-    with ExitStack() as cleanup:
-        start("scheduler", "--port", "0")
-        workers, progress = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)], []
-        with Client(scheduler_file=tmp_path / "dask.json", timeout=DEADLINE_SECONDS) as client:
-            client.wait_for_workers(2, timeout=DEADLINE_SECONDS)
-            address = client.scheduler.address
+    monkeypatch.setattr(Staging, "write", writing)
+    return progress
+
+
+def test_a_scheduler_that_loses_a_worker(wide, tmp_path, monkeypatch):
+    with dask_processes(tmp_path, 2) as (address, _, workers):
+        progress = midway(monkeypatch, tmp_path / "out", workers[0].kill)
         phasebias("run", wide, "-o", tmp_path / "out", "--scheduler", address, *SMALL_BLOCKS)
     assert progress == [False]
     assert_same_files(tmp_path / "out", wide / "expected")
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_scheduler_that_dies_or_falls_silent(wide, tmp_path, monkeypatch, how):
+    def fail():
+        for name in "CONNECT_SECONDS", "SILENCE_SECONDS":
+            monkeypatch.setattr(cluster, name, 1)
+        scheduler.send_signal(how)
+
+    arguments = "mask", wide, "-o", tmp_path / "out", "--ram", 0.001, "--num-worker", 1
+    with dask_processes(tmp_path, 1) as (address, scheduler, _):
+        midway(monkeypatch, tmp_path / "out", fail)
+        assert f"{address} has died or stopped answering" in refused(
+            *arguments, "--scheduler", address
+        )
+    assert finished_blocks(tmp_path / "out") >= 3
 
 
 # The command line, but it stands still after five blocks, so that a signal cannot come too late.
@@ -226,6 +257,22 @@ def test_a_killed_run_resumes(wide, tmp_path, how):
     assert int(re.search(r"resuming after (\d+)", phasebias(*arguments))[1]) >= 5
     assert_same_files(tmp_path, wide / "expected")
     assert (tmp_path / CORRECTED).exists() and not (tmp_path / ".phasebias").exists()
+
+
+def test_ctrl_c_under_a_local_cluster_prints_one_line(wide, tmp_path):
+    arguments = ["mask", str(wide), "-o", str(tmp_path), "--ram", "0.001", "-c", "local"]
+    with subprocess.Popen(
+        [sys.executable, "-c", STANDS_STILL, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        cwd=tmp_path,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert b"standing still\n" in process.stdout
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        said = process.communicate(timeout=DEADLINE_SECONDS)[1].decode()
+    assert process.returncode == 130 and said.startswith("Interrupted.") and said.count("\n") == 1
 
 
 def test_clusters_that_are_not_there(project, monkeypatch):
