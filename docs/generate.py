@@ -34,7 +34,7 @@ MEANINGS = {
     "maskClosurePhase.h5": "0 where τ finds a pixel susceptible to bias.",
     "avgCpxClosurePhase.h5": "τ; NaN without a loop.",
     "closurePhase/connN/seqClosurePhase.h5": "Each con-N sequential closure phase, by its first date; not referenced.",
-    "closurePhase/connN/cumSeqClosurePhase.h5": "Zheng's eq. (25) divided by N, relative to the reference pixel.",
+    "closurePhase/connN/cumSeqClosurePhase.h5": "Zheng's eq. (25) divided by N, relative to the reference pixel. MintPy takes any dataset called `timeseries` for metres, so show both closure files with `view.py FILE -u m --cbar-label radian`.",
     "closurePhase/connN/maskConnComp.h5": "Pixels that have every con-N loop, in one component if unwrapped in space.",
     "ifgramStackBiasCorrected.h5": "From `--ifgrams`: the corrected pairs, with `wrapPhase` if the input has it. Only `joint` and the `falabella` methods correct every dropped pair.",
     "compare/velocity_LABEL.h5": "The velocity of one network. LABEL is `bw3`, `max24d` or `kept`.",

@@ -30,8 +30,8 @@ def writing(target: Path) -> Iterator[None]:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise InputError(
             f"Cannot write {target}: {os.strerror(error.errno or errno.EIO)}. "
-            + ("Free some space, or choose" if full else "Choose")
-            + " another place with -o (--dir in the app). Earlier results are intact."
+            + ("Free some space there" if full else "Check that place and its permissions")
+            + ", or work in another folder. Earlier results are intact."
         ) from None
 
 

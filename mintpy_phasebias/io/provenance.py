@@ -77,7 +77,7 @@ def read_record(path: Path) -> hdf5.Attrs:
         raise InputError(
             f"{path} has format {attrs[FORMAT]}, from mintpy_phasebias"
             f" {attrs.get(VERSION)}; version {__version__} knows formats up to"
-            f" {FORMAT_VERSION}. Upgrade, or choose another folder with -o."
+            f" {FORMAT_VERSION}. Upgrade mintpy_phasebias."
         )
     return {key: value for key, value in attrs.items() if key.startswith(PREFIX)}
 

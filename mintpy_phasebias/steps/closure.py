@@ -24,6 +24,8 @@ from ..project.source import Window
 from .unwrap_in_space import UnwrapLayer, unwrap_layers
 
 MAX_AUTO_LEVEL = 10
+# MintPy's readers give every dataset called timeseries the unit m, whatever its UNIT says.
+VIEW_FLAGS = "-u m --cbar-label radian"
 NOTABLE_SHARE = 0.02
 WRAPPED, UNWRAPPED = f"{names.CLOSURE}/wrapped.h5", f"{names.CLOSURE}/unwrapped.h5"
 

@@ -20,7 +20,7 @@ from ..project.records import estimate_record, is_current, resolved_options
 from ..project.scene import survey
 from ..rasters.maps import open_series
 from ..reporting.prose import describe_nl
-from .closure import Closure, closure_is_current, unwrap_closures
+from .closure import VIEW_FLAGS, Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options
 from .estimate.bias import BiasEstimate, bias_record
 from .estimate.summary import sum_up
@@ -168,3 +168,5 @@ def _run_pass(project: Project, steps: Sequence[str]) -> None:
             remove_ours(folder / name)  # of an earlier estimate
     written = {Path(output.name).parts[0] for product in products for output in product.outputs}
     log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)
+    if closure:
+        log.info("view.py takes any series for metres. To see closure, add: %s", VIEW_FLAGS)

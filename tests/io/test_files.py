@@ -14,6 +14,7 @@ import pytest
 from helpers import (
     BIAS,
     CORRECTED,
+    SMALL,
     STACK,
     assert_same_files,
     attrs_of,
@@ -25,6 +26,8 @@ from helpers import (
     refused,
     rms,
 )
+from mintpy import view
+from mintpy.utils import readfile
 
 import mintpy_phasebias
 from mintpy_phasebias.io.folder import locked
@@ -62,8 +65,30 @@ def test_the_corrected_series_keeps_layout_and_records_its_making(finished):
         )
 
 
+def assert_shown_in_its_unit(path, closure_flags):
+    """The last slice of each dataset, as view.py reads and scales it."""
+    slices = {name.partition("-")[0]: name for name in readfile.get_slice_list(str(path))}
+    with h5py.File(path) as file:
+        units = {name: node.attrs["UNIT"] for name, node in file.items() if "UNIT" in node.attrs}
+    assert set(units) <= set(slices)
+    for name, unit in units.items():
+        stored = read(path, name).astype(float)
+        stored = stored[-1] if stored.ndim == 3 else stored
+        # Only a series in another unit than metres needs flags.
+        flags = {"radian": closure_flags, "1": "-u m"}.get(unit, "") * (name == "timeseries")
+        shown, _, asked = view.prep_slice(f"view.py {path} {slices[name]} --mask no {flags}")
+        if name == "unwrapPhase":
+            stored = (stored - stored[SMALL.reference]) * (stored != 0)
+        if not flags:
+            assert asked.disp_unit.removeprefix("c") == unit, (path, name)
+        scale = 100 if asked.disp_unit.startswith("cm") else 1
+        shown = np.ma.filled(np.ma.asarray(shown, float), np.nan)
+        np.testing.assert_allclose(np.nan_to_num(shown), np.nan_to_num(scale * stored), atol=1e-3)
+
+
 def test_mintpys_tools_open_every_output(project):
-    phasebias("run", project, "--keep-closure", "--ifgrams")
+    printed = phasebias("run", project, "--keep-closure", "--ifgrams")
+    flags = printed.partition("To see closure, add: ")[2].splitlines()[0]
     phasebias("compare", project, "--bw", 1)
     files = [
         path
@@ -86,6 +111,7 @@ def test_mintpys_tools_open_every_output(project):
         )
         for figure in [*project.glob("shown*.png")] or pytest.fail(f"no figure of {path}"):
             figure.unlink()
+        assert_shown_in_its_unit(path, flags)
     for name in (CORRECTED, BIAS):
         mintpy(project, "tsview", name, "--yx", 10, 10, "--nodisplay", "--dpi", 30)
         mintpy(project, "timeseries2velocity", name, "-o", "rate.h5")
@@ -241,7 +267,7 @@ def test_awkward_paths_from_another_folder_and_a_read_only_project(
 
 
 def test_an_output_folder_that_cannot_be_made(project):
-    assert "Choose another place with -o" in refused(
+    assert "work in another folder" in refused(
         "run", project, "-o", project / "truth.h5" / "out"
     )
 
