@@ -53,6 +53,16 @@ class Box(NamedTuple):
             min(self.right + margin, within[1]),
         )
 
+    def overlap(self, other: Box) -> Box:
+        """Its shape is not positive if there is none."""
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        return Box(top, min(self.bottom, other.bottom), left, min(self.right, other.right))
+
+    def within(self, outer: Box) -> Box:
+        """The same pixels, counted from the corner of `outer`."""
+        top, left = outer.top, outer.left
+        return Box(self.top - top, self.bottom - top, self.left - left, self.right - left)
+
     def marking(self, pixel: tuple[int, int]) -> Array:
         """A map of this box that is True at the pixel alone."""
         return np.outer(
@@ -62,11 +72,7 @@ class Box(NamedTuple):
 
     def cut(self, values: Array, outer: Box) -> Array:
         """This box's part of (..., y, x) values that cover `outer`."""
-        return values[
-            ...,
-            self.top - outer.top : self.bottom - outer.top,
-            self.left - outer.left : self.right - outer.left,
-        ]
+        return values[(..., *self.within(outer).slices)]
 
 
 def is_inside(pixel: Pixel, shape: Shape) -> bool:

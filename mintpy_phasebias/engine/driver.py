@@ -58,16 +58,21 @@ def affordable_workers(options: Options, block_bytes: int) -> int:
     )
 
 
-def plan_blocks(
-    options: Options, shape: Shape, pixel_bytes: int, chunk: Shape = (1, 1), margin: int = 0
-) -> BlockPlan:
-    workers = affordable_workers(options, 4 * MIN_BLOCK_PIXELS * pixel_bytes)
+def block_budget(options: Options, least_bytes: int) -> tuple[int, float]:
+    """The workers that can each hold a block of so many bytes, and the bytes that each may hold."""
+    workers = affordable_workers(options, least_bytes)
     budget = cluster.real_ram(options) * 2**30
     sharing = workers if cluster.on_this_machine(options) else 1
     # A budget below the fixed costs cannot be met; blocks then still shrink with it.
-    block_bytes = max(
+    return workers, max(
         (budget - PROCESS_BYTES) / sharing - _worker_bytes(options), budget / sharing / 8
     )
+
+
+def plan_blocks(
+    options: Options, shape: Shape, pixel_bytes: int, chunk: Shape = (1, 1), margin: int = 0
+) -> BlockPlan:
+    workers, block_bytes = block_budget(options, 4 * MIN_BLOCK_PIXELS * pixel_bytes)
     pixels = int(min(block_bytes, MAX_BLOCK_BYTES) / pixel_bytes)
     if workers > 1:  # enough blocks to keep every worker busy to the end
         share = math.isqrt(math.prod(shape) // (2 * workers)) + 2 * margin + 1

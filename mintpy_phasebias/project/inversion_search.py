@@ -129,7 +129,7 @@ class _Search:
         self.recorded = recipe = read_recipe(series, stack)
         self.references = known_references(series, stack)
         if lost:
-            self.references = {lost: pixel_attributes(stack, lost)} | self.references
+            self.references = {lost: pixel_attributes(stack.attrs, lost)} | self.references
         self.data_mask = DataMask.of(series, list(self.references))
         if not self.data_mask.bits.any():
             if not coherent_pixels(stack):

@@ -95,32 +95,37 @@ def staged_blocks(
     An interrupted run is continued, unless the outputs' attributes or the `inputs` have changed.
     """
     with Staging(folder, plan.shape, outputs, plan.boxes, *inputs) as staging:
-
-        def sink(index: int, values: Values) -> None:
-            sums: dict[str, Any] = {key[1]: part for key, part in values.items() if key[0] == SUMS}
-            if sums:
-                with writing(staging.work):
-                    np.savez(staging.work / f"sums{index}.npz", **sums)
-            layers = {key: part for key, part in values.items() if key[0] != SUMS}
-            staging.write(index, (..., *plan.boxes[index].slices), layers)
-
-        run_blocks(
-            label,
-            task,
-            plan.boxes,
-            sink,
-            options=options,
-            workers=plan.workers,
-            scratch=staging.work,
-            skip=staging.done,
-        )
-        staging.finish_writing()
+        fill_blocks(label, staging, task, plan, options)
         yield staging
+
+
+def fill_blocks(
+    label: str, staging: Staging, task: Callable[[Box], Values], plan: BlockPlan, options: Options
+) -> None:
+    def sink(index: int, values: Values) -> None:
+        sums: dict[str, Any] = {key[1]: part for key, part in values.items() if key[0] == SUMS}
+        if sums:
+            with writing(staging.work):
+                np.savez(staging.work / f"sums{index}.npz", **sums)
+        layers = {key: part for key, part in values.items() if key[0] != SUMS}
+        staging.write(index, (..., *plan.boxes[index].slices), layers)
+
+    run_blocks(
+        label,
+        task,
+        plan.boxes,
+        sink,
+        options=options,
+        workers=plan.workers,
+        scratch=staging.work,
+        skip=staging.done,
+    )
+    staging.finish_writing()
 
 
 def block_sums(staging: Staging) -> Iterator[tuple[str, Array]]:
     """Each name and array that a block gave under SUMS, in the order of the blocks."""
-    for index in sorted(staging.done):
+    for index in sorted(item for item in staging.done if item >= 0):
         with np.load(staging.work / f"sums{index}.npz") as saved:
             yield from saved.items()
 

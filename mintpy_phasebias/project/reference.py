@@ -24,11 +24,11 @@ def reference_attributes(attrs: hdf5.Attrs) -> hdf5.Attrs:
     return {key: attrs[key] for key in ("REF_Y", "REF_X", "REF_LAT", "REF_LON") if key in attrs}
 
 
-def pixel_attributes(stack: Stack, pixel: Pixel) -> hdf5.Attrs:
+def pixel_attributes(attrs: hdf5.Attrs, pixel: Pixel) -> hdf5.Attrs:
     """What reference_point.py would record for this pixel."""
     from mintpy.reference_point import reference_point_attribute
 
-    return dict(reference_point_attribute(stack.attrs, *pixel))
+    return dict(reference_point_attribute(attrs, *pixel))
 
 
 def known_references(series: Series, stack: Stack) -> dict[Pixel, hdf5.Attrs]:
