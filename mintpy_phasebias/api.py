@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from .estimators.on_arrays import ArrayEstimate
+    from .project.slc_grid import SlcGrid
 
 
 def _optional(path: StrPath | None) -> Path | None:
@@ -312,6 +313,26 @@ def fix_unwrap(
     return fix_unwrapping(parsers.path(stack), _options(options), dataset)
 
 
+def _slc_grid(
+    folder: StrPath,
+    looks: Sequence[int] | None,
+    like: StrPath | None,
+    bbox: Sequence[float] | None,
+    *names: str | None,
+) -> SlcGrid:
+    from .project.slc_grid import open_grid
+    from .rasters.geocoded.selection import Wanted
+
+    if bbox is not None:
+        south, north, west, east = bbox = _numbers(bbox, 4, "--bbox")
+        if not (-90 <= south < north <= 90 and west != east):
+            raise InputError(
+                f"--bbox is {bbox}, but must be south, north, west and east in degrees."
+            )
+    wanted = Wanted(bbox, *(name and name.upper() for name in names))
+    return open_grid(parsers.path(folder), looks, _optional(like), wanted)
+
+
 @one_cluster()
 def form_pairs(
     slc_dir: StrPath,
@@ -321,16 +342,25 @@ def form_pairs(
     looks: Sequence[int] | None = None,
     like: StrPath | None = None,
     pairs: StrPath | None = None,
+    bbox: Sequence[float] | None = None,
+    polarization: str | None = None,
+    frequency: str | None = None,
+    dem: StrPath | None = None,
 ) -> Path:
-    """Form multilooked pairs from coregistered ISCE2 SLCs. Returns the new stack.
+    """Form multilooked pairs from ISCE2's SLCs, OPERA's CSLCs or NISAR's GSLCs. Returns the stack.
 
-    The pairs are con-1 to con-`options.bw`, con-`options.nl`, and those listed in the file `pairs`.
+    `looks` are those along the rows and columns, or else are taken from the stack `like`. The pairs
+    are con-1 to con-`options.bw`, con-`options.nl`, and those listed in the file `pairs`.
+
+    For geocoded SLCs, `bbox` is south, north, west and east in degrees, `polarization` is such as
+    VV, `frequency` is NISAR's A or B, and `dem` is a GeoTIFF in metres. They have defaults for the
+    looks and the pairs, and also get geometryGeo.h5 and template.cfg.
     """
-    from .project.slc_grid import open_grid
-    from .steps.form_pairs import form_listed_pairs
+    from .steps.form_pairs.step import form_listed_pairs
 
-    grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
-    return form_listed_pairs(grid, parsers.path(output), _options(options), _optional(pairs))
+    grid = _slc_grid(slc_dir, looks, like, bbox, polarization, frequency)
+    files = _optional(pairs), _optional(dem)
+    return form_listed_pairs(grid, parsers.path(output), _options(options), *files)
 
 
 @one_cluster()
@@ -343,15 +373,18 @@ def link(
     looks: Sequence[int] | None = None,
     like: StrPath | None = None,
     reference_pixel: Sequence[int] | None = None,
+    bbox: Sequence[float] | None = None,
+    polarization: str | None = None,
+    frequency: str | None = None,
 ) -> Path:
-    """Build a phase-linked reference series from coregistered ISCE2 SLCs. Returns the series.
+    """Build a phase-linked reference series, in metres, from SLCs. Returns the series.
 
-    `method` is emi, evd, or stbas with the bandwidth `options.bw`.
+    `method` is emi, evd, or stbas with the bandwidth `options.bw`. `reference_pixel` is a row and a
+    column. The SLCs and the other arguments are those of `form_pairs`.
     """
-    from .project.slc_grid import open_grid
     from .steps.link import link_phases
 
-    grid = open_grid(parsers.path(slc_dir), looks, _optional(like))
+    grid = _slc_grid(slc_dir, looks, like, bbox, polarization, frequency)
     return link_phases(grid, parsers.path(output), _options(options), method, reference_pixel)
 
 

@@ -190,9 +190,14 @@ def fix_unwrap(command: ArgumentParser) -> None:
 
 
 def slcs(command: ArgumentParser) -> None:
-    add, text = command.add_argument, "The folder with one subfolder per date, such as merged/SLC."
+    add, text = command.add_argument, "ISCE2's merged/SLC, or a folder of CSLC or GSLC files."
     add("slcs", metavar="SLC_DIR", help=text)
-    add("--looks", nargs=2, type=int, metavar=("AZ", "RG"), help="Looks in azimuth and range.")
+    text = "Looks in azimuth and range; if geocoded, in rows and columns, by default for 80 m."
+    add("--looks", nargs=2, type=int, metavar=("AZ", "RG"), help=text)
+    add("--bbox", nargs=4, type=float, metavar=tuple("SNWE"), help="Of geocoded SLCs, in degrees.")
+    text = "Of geocoded SLCs. Default: VV or HH."
+    add("--polarization", "--polarisation", "--pol", metavar="VV|HH|VH|HV", help=text)
+    add("--frequency", type=str.upper, choices=("A", "B"), help="NISAR's band. Default: A.")
     add("--like", metavar="STACK", help="Take the looks, subset and dates from a stack.")
 
 
@@ -201,6 +206,7 @@ def form_pairs(command: ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="FILE", help="The stack to write.")
     add_option(command, "bw", "Form all pairs from con-1 to con-N.")
     add_option(command, "nl", "Form all con-N pairs.")
+    add("--dem", metavar="FILE", help="A GeoTIFF of heights, for the geometry of geocoded SLCs.")
     add(
         "--pairs",
         metavar="FILE",

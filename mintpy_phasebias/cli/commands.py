@@ -179,17 +179,18 @@ COMMANDS = {
         (STACK,),
     ),
     "form-pairs": Command(
-        "Form multilooked interferograms from coregistered ISCE2 SLCs.",
+        "Form multilooked interferograms from ISCE2's SLCs, OPERA's CSLCs or NISAR's GSLCs.",
         api.form_pairs,
         [own.slcs, own.form_pairs],
         ("compute",),
         (
+            f"downloads --bbox 19.3 19.5 -155.4 -155.1 --unwrap snaphu -o {STACK}",
             "merged/SLC --looks 4 20 --bw 3 --nl 15 -o pairs.h5",
             f"merged/SLC --like {STACK} --pairs pairs.txt -o long.h5",
         ),
     ),
     "link": Command(
-        "Build a phase-linked reference series from coregistered ISCE2 SLCs.",
+        "Build a phase-linked reference series from such SLCs.",
         api.link,
         [own.slcs, own.link],
         ("compute",),

@@ -12,22 +12,26 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import Complexes, Floats, Ints
+from ..core.arrays import Array, Bools, Complexes, Floats, Ints
 from ..core.bands import C_BAND
 from ..core.boxes import Box, Shape, scattered_patches
 from ..core.dates import parse_date
 from ..errors import InputError
 from ..io import hdf5, provenance
 from ..io.stack import Stack, find_stack, open_stack
+from ..rasters.geocoded.selection import Selection, Wanted, select_granules
 from ..rasters.images import Image
-from ..rasters.isce import find_slcs
+from ..rasters.isce import find_slcs, has_dated_slcs
 from ..slc.footprint import best_footprint, footprints
 from ..slc.matching import Match, match_pairs
-from ..slc.pairs import multilooked_pairs, unit_looks
+from ..slc.pairs import PairSums, sum_pairs, unit_looks
+from .geocoded_scene import FREQUENCY, POLARIZATION, PRODUCT, GeocodedScene
 
 log = logging.getLogger(__name__)
 PROBE_PAIRS, PROBE_SIDE, PROBE_PATCHES = 3, 24, 12
 FOOTPRINT_PATCHES = 4
+# The edges of a scene differ a little from date to date.
+MIN_COVERAGE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +40,21 @@ class SlcGrid:
 
     `match` says how that stack's pairs compare with the SLCs'; the looks are read in its sign.
     `footprint` holds the single looks that a pixel uses, from its corner: as a rule, its own.
+    Each of the `bursts` has an image for every date. Only a geocoded `scene` has several.
     """
 
-    images: dict[str, Image]
+    bursts: tuple[dict[str, Image], ...]
     looks: Shape
     shape: Shape
     footprint: Box
     origin: Shape = (0, 0)
     like: Stack | None = None
     match: Match | None = None
+    scene: GeocodedScene | None = None
+
+    @property
+    def images(self) -> dict[str, Image]:
+        return self.bursts[0]
 
     @property
     def dates(self) -> list[str]:
@@ -55,18 +65,20 @@ class SlcGrid:
         return math.prod(self.footprint.shape)
 
     @property
-    def pixel_bytes(self) -> int:
-        """To read a pixel: its looks on all dates, and copies of one date's window."""
-        return 8 * (self.num_looks * len(self.images) + 3 * math.prod(self.looks))
+    def least_looks(self) -> float:
+        """A burst's edge cuts through pixels, and a few looks alone would seem coherent."""
+        return self.num_looks / 2 if self.scene else 0
+
+    def bytes_of(self, dates: int) -> int:
+        """To read a pixel: its looks on so many dates, and copies of one date's window."""
+        return 8 * (self.num_looks * dates * min(len(self.bursts), 2) + 4 * math.prod(self.looks))
 
     @property
     def attrs(self) -> hdf5.Attrs:
         looks = {"ALOOKS": str(self.looks[0]), "RLOOKS": str(self.looks[1])}
         if self.like is None:
-            return looks | {
-                "PROCESSOR": "isce",
-                "WAVELENGTH": str(C_BAND),
-            }
+            unknown = {"PROCESSOR": "isce", "WAVELENGTH": str(C_BAND)}
+            return looks | (self.scene.attrs if self.scene else unknown)
         return {
             key: value
             for key, value in provenance.without_record(self.like.attrs).items()
@@ -75,19 +87,24 @@ class SlcGrid:
 
     @property
     def date_baselines(self) -> Floats:
-        """The perpendicular baseline of each date, or zeros without a stack to take them from."""
-        return self.like.date_baselines if self.like else np.zeros(len(self.images), np.float32)
+        """The perpendicular baseline of each date; zeros if neither a stack nor orbits tell."""
+        if self.like:
+            return self.like.date_baselines
+        known = self.scene.baselines if self.scene else {}
+        return np.array([known.get(date, 0) for date in self.dates], np.float32)
 
     @property
     def digest(self) -> str:
         stamps = [
-            (date, sorted(map(hdf5.stamp, image.files))) for date, image in self.images.items()
+            (date, sorted(map(hdf5.stamp, image.files)))
+            for burst in self.bursts
+            for date, image in burst.items()
         ]
         place = self.looks, self.shape, self.origin, self.footprint
         return provenance.digest(stamps, place, self.attrs, self.match and self.match.sign)
 
     def only(self, dates: Sequence[str]) -> SlcGrid:
-        return replace(self, images={date: self.images[date] for date in dates})
+        return replace(self, bursts=tuple({date: x[date] for date in dates} for x in self.bursts))
 
     def window(self, box: Box, footprint: Box) -> Box:
         """The single looks that span the footprints of these pixels."""
@@ -99,23 +116,86 @@ class SlcGrid:
             (box.right - 1 + left) * across + footprint.right,
         )
 
+    def cells(self, image: Image, box: Box) -> Complexes:
+        """The looks of each pixel, (y, x, look), with 0 for no-data."""
+        values = image.read(self.window(box, self.footprint))
+        np.copyto(values, 0, where=~np.isfinite(values))
+        windows = sliding_window_view(values, self.footprint.shape)[
+            :: self.looks[0], :: self.looks[1]
+        ]
+        looks = np.array(windows, np.complex64, order="C").reshape(*box.shape, self.num_looks)
+        return looks.conj() if self.match is not None and self.match.sign < 0 else looks
+
     def read(self, box: Box) -> Complexes:
-        """Unit looks, (pixel, date, look)."""
-        window, used = self.window(box, self.footprint), self.footprint.shape
-        looks = np.empty((*box.shape, len(self.images), *used), np.complex64)
-        for index, image in enumerate(self.images.values()):
-            values = image.read(window)
-            values[~np.isfinite(values)] = 0
-            looks[:, :, index] = sliding_window_view(values, used)[
-                :: self.looks[0], :: self.looks[1]
-            ]
-        if self.match is not None and self.match.sign < 0:
-            np.conjugate(looks, out=looks)
-        return unit_looks(looks.reshape(-1, len(self.images), self.num_looks))
+        """Unit looks, (pixel, date, look). Each pixel has those of one burst."""
+        best, most = self._looks_and_counts(self.bursts[0], box)
+        for burst in self.bursts[1:]:
+            looks, count = self._looks_and_counts(burst, box)
+            better = fuller(count, most)
+            best[better], most[:, better] = looks[better], count[:, better]
+        best[np.moveaxis(most < self.least_looks, 0, 2)] = 0
+        return unit_looks(best.reshape(-1, len(self.images), self.num_looks))
+
+    def _looks_and_counts(self, burst: dict[str, Image], box: Box) -> tuple[Complexes, Floats]:
+        looks = np.empty((*box.shape, len(burst), self.num_looks), np.complex64)
+        count = np.empty((len(burst), *box.shape), np.float32)
+        for index, image in enumerate(burst.values()):
+            looks[:, :, index] = cells = self.cells(image, box)
+            count[index] = (cells != 0).sum(2)
+        return looks, count
+
+    def sums(self, box: Box, first: Ints, second: Ints) -> PairSums:
+        """Of the first burst."""
+        images = list(self.images.values())
+        return sum_pairs(lambda date: self.cells(images[date], box), first, second)
 
 
-def open_grid(folder: Path, looks: Sequence[int] | None, like: Path | Stack | None) -> SlcGrid:
+def fuller(looks: Floats, other: Floats) -> Bools:
+    """(date, y, x) -> where the first burst has more looks on its worst date, or else in all."""
+    least, theirs = looks.min(0), other.min(0)
+    return (least > theirs) | (least == theirs) & (looks.sum(0) > other.sum(0))
+
+
+def judge_coverage(grid: SlcGrid, covered: Array | int) -> None:
+    """Name the dates on which far fewer pixels are `covered` (date,) than on the others."""
+    shares = np.asarray(covered) / max(np.quantile(covered, 0.75, method="higher"), 1)
+    remedy = "Make or download it again, or move it away."
+    for date, share in zip(grid.dates, shares, strict=True):
+        files = " and ".join(str(burst[date].path) for burst in grid.bursts[:3])
+        if share == 0:
+            raise InputError(f"The SLC of {date}, {files}, holds no data here. {remedy}")
+        if share < MIN_COVERAGE:
+            log.warning(
+                "The SLC of %s, %s, has data at only %.0f%% of the pixels that the others have. The"
+                " rest get no series. %s",
+                date,
+                files,
+                100 * share,
+                remedy,
+            )
+
+
+def open_grid(
+    folder: Path,
+    looks: Sequence[int] | None,
+    like: Path | Stack | None,
+    wanted: Wanted | None = None,
+) -> SlcGrid:
+    """The files tell whether they are ISCE2's or geocoded. Only those take what is `wanted`."""
+    stack, wanted = (
+        open_stack(find_stack(like)) if isinstance(like, Path) else like,
+        wanted or Wanted(),
+    )
+    if stack is not None and PRODUCT in stack.attrs:
+        wanted = Wanted(wanted.bbox, stack.attrs[POLARIZATION], stack.attrs[FREQUENCY])
+    if not has_dated_slcs(folder) and (selection := select_granules(folder, wanted)):
+        return _geocoded_grid(selection, folder, looks, stack, wanted.bbox)
     images = find_slcs(folder)
+    if any(each is not None for each in wanted) and stack is None:
+        raise InputError(
+            f"--bbox, --polarization and --frequency are for geocoded SLCs, and {folder} holds"
+            " ISCE2's. Leave them out; --like takes the subset of a stack."
+        )
     first = next(iter(images.values()))
     for date, image in images.items():
         try:
@@ -124,7 +204,6 @@ def open_grid(folder: Path, looks: Sequence[int] | None, like: Path | Stack | No
             raise InputError(
                 f"{image.path.parent} is not named after a date. Rename or move it."
             ) from None
-    stack = open_stack(find_stack(like)) if isinstance(like, Path) else like
     if stack is not None and looks is None:
         looks = [int(hdf5.number(stack.attrs, key) or 0) for key in ("ALOOKS", "RLOOKS")]
     if (
@@ -138,7 +217,40 @@ def open_grid(folder: Path, looks: Sequence[int] | None, like: Path | Stack | No
             " that has ALOOKS and RLOOKS."
         )
     cell, shape = (looks[0], looks[1]), (first.shape[0] // looks[0], first.shape[1] // looks[1])
-    grid = SlcGrid(images, cell, shape, Box.whole(cell))
+    grid = SlcGrid((images,), cell, shape, Box.whole(cell))
+    return grid if stack is None else _matched(grid, stack, folder)
+
+
+def _geocoded_grid(
+    selection: Selection,
+    folder: Path,
+    looks: Sequence[int] | None,
+    stack: Stack | None,
+    bbox: Sequence[float] | None,
+) -> SlcGrid:
+    kind = selection.first.kind
+    if stack is not None and (stack.attrs.get(PRODUCT) != kind or "SUBSET_XMIN" in stack.attrs):
+        raise InputError(
+            f"{folder} holds {kind} files, and {stack.path} was not formed from them as it is. Its"
+            " looks cover other ground, and it was coregistered on its own, so loops of both would"
+            " not show the bias. Form every pair from these files, with 'phasebias form-pairs'."
+        )
+    scene = (
+        GeocodedScene.like(selection, stack) if stack else GeocodedScene.of(selection, looks, bbox)
+    )
+    grid = SlcGrid(
+        scene.bursts, scene.looks, scene.pixels.shape, Box.whole(scene.looks), scene=scene
+    )
+    log.info(
+        "%s: %d dates and %d burst(s) or frame(s) of %s in %s, as %d x %d pixels of %g x %g m.",
+        folder,
+        len(grid.dates),
+        len(grid.bursts),
+        kind,
+        selection.polarization,
+        *grid.shape,
+        *np.abs(scene.pixels.steps),
+    )
     return grid if stack is None else _matched(grid, stack, folder)
 
 
@@ -232,7 +344,11 @@ def _find_footprint(grid: SlcGrid, stack: Stack) -> Box:
 def _compare_short_pairs(grid: SlcGrid, stack: Stack) -> Match:
     """Form a few of the loaded pairs again, to compare grid, sign and filtering."""
     chosen, probe, ends, boxes = _probe(grid, stack)
-    formed = [multilooked_pairs(probe.read(box), *ends)[0].reshape(-1, *box.shape) for box in boxes]
+    formed = []
+    for box in boxes:
+        looks = probe.read(box)
+        products = np.einsum("pkl,pkl->kp", looks[:, ends[0]], looks[:, ends[1]].conj())
+        formed.append(np.angle(products).reshape(-1, *box.shape))
     return match_pairs(
         [stack.phase("unwrapPhase", box, chosen) for box in boxes],
         [np.where(phase == 0, np.nan, phase) for phase in formed],

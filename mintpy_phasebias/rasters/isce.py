@@ -82,6 +82,11 @@ def _unreadable(path: Path, vrt: Path, within: tuple[Path, ...]) -> InputError:
     )
 
 
+def has_dated_slcs(folder: Path) -> bool:
+    places = (folder / "merged" / "SLC", folder, folder / "SLC")
+    return any(any(dated.glob("*.slc*")) for inner in places for dated in _dated_folders(inner)[:3])
+
+
 def find_slcs(folder: Path) -> dict[str, Image]:
     """The SLC of each date, in the layout of topsStack or stripmapStack."""
     # merged/SLC comes first: stripmapStack's SLC/ holds the images before coregistration.
@@ -90,7 +95,8 @@ def find_slcs(folder: Path) -> dict[str, Image]:
             break
     if len(dated) < 2:
         raise InputError(
-            f"{folder} does not hold two or more YYYYMMDD folders of SLCs. Give ISCE2's merged/SLC."
+            f"{folder} does not hold two or more YYYYMMDD folders of SLCs. Give ISCE2's merged/SLC,"
+            " or a folder of OPERA's CSLC or NISAR's GSLC files."
         )
     _require_coregistered(inner)
     images: dict[str, Image] = {}

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..closure.loops import Loops
-from ..core.arrays import Floats, batches, flat, wrap
+from ..core.arrays import Floats, Ints, batches, flat, wrap
 from ..core.bands import C_BAND
 from ..core.boxes import Box, is_inside, scattered_patches
 from ..engine.driver import plan_blocks
@@ -22,8 +22,8 @@ from ..io.currency import is_current
 from ..io.folder import locked
 from ..io.staging import Layer, Output, series_output
 from ..options.declarations import Options
-from ..project.products import Values, staged_blocks
-from ..project.slc_grid import SlcGrid, require_new_file
+from ..project.products import SUMS, Values, block_sums, staged_blocks
+from ..project.slc_grid import SlcGrid, judge_coverage, require_new_file
 from ..slc.linking import METHODS, link
 from ..slc.pairs import coherence_matrices
 
@@ -42,18 +42,22 @@ class Link:
     name: str
     origin: tuple[Floats, Floats] | None = None
 
-    def phases(self, box: Box) -> tuple[Floats, Floats]:
-        """Wrapped phase (date, pixel), and temporal coherence; 0 where a date has no data."""
+    def phases(self, box: Box) -> tuple[Floats, Floats, Ints]:
+        """Wrapped phase (date, pixel), and temporal coherence; 0 where a date has no data.
+
+        The third counts the pixels with data on each date.
+        """
         looks = self.grid.read(box)
         count, size = looks.shape[:2]
         phase, quality = np.zeros((count, size), np.float32), np.zeros(count, np.float32)
-        pixels = np.flatnonzero(np.all(looks.any(2), axis=1))
+        present = np.asarray(looks.any(2))
+        pixels = np.flatnonzero(present.all(1))
         for batch in batches(len(pixels), size * max(size, self.grid.num_looks), 2**18):
             at = pixels[batch]
             phase[at], quality[at] = link(
                 coherence_matrices(looks[at]), self.method, self.grid.num_looks, self.bandwidth
             )
-        return phase.T, quality
+        return phase.T, quality, present.sum(0)
 
     def guide(self, box: Box) -> Floats:
         """The unwrapped chain of the --like stack, (date, pixel), or zeros."""
@@ -64,7 +68,7 @@ class Link:
         return Loops(stack.network.select(kept)).series(flat(stack.phase("unwrapPhase", box, kept)))
 
     def __call__(self, box: Box) -> Values:
-        (phase, quality), guide = self.phases(box), self.guide(box)
+        (phase, quality, covered), guide = self.phases(box), self.guide(box)
         if self.origin is not None:
             phase, guide = phase - self.origin[0], guide - self.origin[1]
         metres = -(hdf5.number(self.grid.attrs, "WAVELENGTH") or C_BAND) / (4 * math.pi)
@@ -72,6 +76,7 @@ class Link:
         return {
             (self.name, "timeseries"): series.reshape(-1, *box.shape),
             (_quality_name(self.name), "temporalCoherence"): quality.reshape(box.shape),
+            (SUMS, "covered"): covered,
         }
 
 
@@ -98,9 +103,17 @@ def link_phases(
     task = Link(grid, method, options.bw or DEFAULT_BANDWIDTH, path.name)
     y, x = pixel or hdf5.reference_pixel(grid.attrs) or _coherent_pixel(task)
     box = Box.pixel(y, x)
-    if not (is_inside((y, x), grid.shape) and (linked := task.phases(box))[1].all()):
+    linked = task.phases(box) if is_inside((y, x), grid.shape) else None
+    if linked is not None and linked[2].any() and not linked[2].all():
+        date = grid.dates[int(linked[2].argmin())]
         raise InputError(
-            f"The reference pixel (y {y}, x {x}) has no data in some SLC, or lies outside the"
+            f"The SLC of {date}, {grid.images[date].path}, has no data at the reference pixel (y"
+            f" {y}, x {x}). If it is empty or cut short, make it again or move it away. Or else"
+            " choose another pixel with --ref-yx."
+        )
+    if linked is None or not linked[1].all():
+        raise InputError(
+            f"The reference pixel (y {y}, x {x}) has no data in the SLCs, or lies outside the"
             f" {grid.shape[0]} x {grid.shape[1]} multilooked pixels. Choose another with --ref-yx."
         )
     task = replace(task, origin=(linked[0], task.guide(box)))
@@ -126,19 +139,20 @@ def link_phases(
     ]
     if grid.like is None:
         log.info(
-            "Without --like, the wavelength is Sentinel-1's, and each step between dates is"
-            " taken to be"
-            " within a quarter of it from the reference pixel's."
+            "Without --like, %seach step between dates is taken to be within a quarter wavelength"
+            " of the reference pixel's.",
+            "" if grid.scene else "the wavelength is Sentinel-1's, and ",
         )
     with locked(path.parent):
         if not is_current(path.parent, [output.name for output in outputs], record, options.force):
             pixel_bytes = (
-                grid.pixel_bytes
+                grid.bytes_of(size)
                 + (grid.num_looks + 40) * size
                 + 12 * (len(grid.like.network) if grid.like else 0)
             )
             plan = plan_blocks(options, grid.shape, pixel_bytes, (1, grid.shape[1]))
             with staged_blocks(STEP, path.parent, outputs, task, plan, options) as staging:
+                judge_coverage(grid, sum(values for _, values in block_sums(staging)))
                 staging.publish()
             log.info("Wrote %s, referenced to y %d, x %d, and %s.", path, y, x, outputs[1].name)
     return path
@@ -148,7 +162,7 @@ def _coherent_pixel(task: Link) -> tuple[int, int]:
     """The pixel of highest temporal coherence in a sample."""
     found = []
     for box in islice(scattered_patches(task.grid.shape, 4), 32):
-        quality = task.phases(box)[1]
+        _, quality, covered = task.phases(box)
         y, x = divmod(int(quality.argmax()), box.shape[1])
-        found.append((quality.max(), box.top + y, box.left + x))
-    return max(found)[1:]
+        found.append((quality.max(), covered.sum(), box.top + y, box.left + x))
+    return max(found)[2:]

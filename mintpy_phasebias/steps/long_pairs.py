@@ -10,7 +10,7 @@ from ..io import names
 from ..project.inputs import Project, add_long_pairs
 from ..project.slc_grid import mismatch, multilooked_by_mintpy, open_grid
 from ..slc.matching import Match
-from .form_pairs import write_pairs
+from .form_pairs.step import write_pairs
 
 # Median absolute difference in radians from which the loaded pairs count as filtered.
 FILTERED = 0.02

@@ -267,9 +267,7 @@ def test_awkward_paths_from_another_folder_and_a_read_only_project(
 
 
 def test_an_output_folder_that_cannot_be_made(project):
-    assert "work in another folder" in refused(
-        "run", project, "-o", project / "truth.h5" / "out"
-    )
+    assert "work in another folder" in refused("run", project, "-o", project / "truth.h5" / "out")
 
 
 def test_a_series_from_corrected_interferograms_is_refused(project):

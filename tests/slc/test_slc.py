@@ -333,3 +333,21 @@ def test_like_gives_the_stacks_sign_and_wavelength(site, tmp_path):
     assert "do not match" in phasebias(
         "form-pairs", site, "--like", stack, "--looks", 2, 2, "--bw", 1, "-o", output
     )
+
+
+@pytest.mark.parametrize("command", ["form-pairs", "link", "run"])
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_a_date_of_zeros_is_named(site, tmp_path, command, share):
+    slcs, date = shutil.copytree(site / "SLC", tmp_path / "SLC"), SCENE.dates[20]
+    image = np.memmap(slcs / date / f"{date}.slc.full", "c8", "r+").reshape(120, -1)
+    lower = SCENE.reference[0] < 15
+    image[np.s_[:] if share == 1 else np.s_[60:] if lower else np.s_[:60]] = 0
+    image.flush()
+    arguments = {
+        "form-pairs": (slcs, "--looks", 4, 10, "--bw", 2, "-o", tmp_path / "out.h5"),
+        "link": (slcs, "--like", site / STACK, "-o", tmp_path / "out.h5"),
+        "run": (site, "--slc", slcs, "-o", tmp_path),
+    }[command]
+    printed = phasebias(command, *arguments, status=2 if share == 1 else 0)
+    assert f"The SLC of {date}" in printed and ("only 50%" in printed) == (share < 1)
+    assert bool(list(tmp_path.glob("*.h5"))) == (share < 1)

@@ -1,0 +1,1 @@
+"""The form-pairs command: a stack in MintPy's layout from SLCs."""
