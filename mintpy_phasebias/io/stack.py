@@ -25,6 +25,7 @@ from ..errors import InputError
 from . import hdf5
 from .folder import replacing
 from .shell import shell
+from .unpacked import quick_to_read
 
 MAX_DATES, MAX_PAIRS = 1500, 100_000
 STACK_NAMES = ("ifgramStack.h5", "ifgram_stack.h5")
@@ -168,7 +169,7 @@ def is_fill(phase: Array, attrs: hdf5.Attrs) -> Bools:
 def read_layers(path: Path, name: str, box: Box, rows: Ints) -> Array:
     """Some layers of a cube, in slabs of whole chunks so that none is unpacked twice."""
     with hdf5.reading(path) as file:
-        cube = file[name]
+        cube = quick_to_read(path, file[name], rows)
         out = np.empty((len(rows), *box.shape), cube.dtype)
         if np.array_equal(rows, np.arange(len(cube))):
             cube.read_direct(out, (slice(None), *box.slices))
