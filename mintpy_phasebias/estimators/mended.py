@@ -37,7 +37,10 @@ class Mended(Estimator):
         self.margin, self.depth = method.margin + Slips.margin, method.depth + self.slips.depth
 
     def __call__(self, window: Observations) -> Estimate:
-        found = self.slips(window)
+        return self.after(self.slips(window), window)
+
+    def after(self, found: Mending, window: Observations) -> Estimate:
+        """The estimate, given what `slips` has `found` in the window."""
         estimate = self.method(replace(window, phase=found.applied(window.phase)))
         steps = self._steps(found, estimate.error)
         if found.change is not None:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...closure.loops import Loops
+from ...closure.slips import Mending
 from ...core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, flat
 from ...core.banded_solver import Cube
 from ...core.boxes import Box, Shape
@@ -57,7 +58,7 @@ class Comparison(Product):
         self.reads_coherence = True
         self.reads_companions = any(estimator.reads_companions for estimator in estimators)
         self.depth = max(estimator.depth for estimator in estimators)
-        self.depth += len(self.network) + 4 * self.network.num_dates
+        self.depth += 2 * len(self.network) + 4 * self.network.num_dates
         self._rates = {
             label: rate_weights(inversion.network.dates)
             for label, inversion in self.inversions.items()
@@ -89,7 +90,8 @@ class Comparison(Product):
         return list(self._files)
 
     def __call__(self, window: Window, box: Box) -> Values:
-        values, corrected = self._velocities(window)
+        mending = self.main.estimator.slips(window.observations)
+        values, corrected = self._velocities(window, mending)
         original = values[velocity_file(BEFORE, self.kept)]
         variables = np.array([values[file] for file in self._files.values()])
         maps = {
@@ -101,11 +103,11 @@ class Comparison(Product):
         noise = (inside & ~self._short_loops(window.phase)[0]).ravel() & np.isfinite(original)
         # NaN keeps a pixel out of the statistics.
         blank = np.where(inside.ravel() & ~noise, 0, np.nan).astype(np.float32)
-        phase = self.main.estimator.slips(window.observations).applied(window.phase, guessing=False)
+        phase = mending.applied(window.phase, guessing=False)
         sums = self._sums(window.box, 1e3 * variables + blank, flat(phase), corrected + blank)
         return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
 
-    def _velocities(self, window: Window) -> tuple[dict[str, Floats], Floats]:
+    def _velocities(self, window: Window, mending: Mending) -> tuple[dict[str, Floats], Floats]:
         """Each file's velocity by pixel, and the corrected series; NaN where there is none."""
         usable = flat(window.usable) & has_data(flat(self.series.read(window.box)))
         coherence = flat(window.observations.coherence)
@@ -121,7 +123,8 @@ class Comparison(Product):
 
         def error_of(fitted: FittedMethod) -> tuple[Cube, Bools]:
             """With the pixels that have an estimate."""
-            estimate = fitted.estimator(window.observations)
+            method, seen = fitted.estimator, window.observations
+            estimate = method.after(mending, seen) if fitted is self.main else method(seen)
             cube = flat(estimate.error), fitted.at_reference.error[:, 0, 0]
             return cube, estimate.estimated.ravel()
 
