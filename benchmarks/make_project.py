@@ -28,8 +28,11 @@ def simulated_tile(folder: Path, dates: int) -> Path:
     )
 
 
-def mirror(tile: Path, target: Path, tiles: list[int], compression: str | None) -> None:
-    """With the chunks that MintPy's load_data would choose."""
+def mirror(
+    tile: Path, target: Path, tiles: list[int], compression: str | None, chunks: str = "mintpy"
+) -> None:
+    """With the `chunks` that MintPy's load_data would choose, or one for each pair, or for each
+    tile. The last are compressed once and then copied, which makes a large stack quickly."""
     with h5py.File(tile) as small, h5py.File(target, "w") as large:
         shape = np.array([int(small.attrs[key]) for key in ("LENGTH", "WIDTH")])
         rows, columns = shape * tiles
@@ -45,13 +48,32 @@ def mirror(tile: Path, target: Path, tiles: list[int], compression: str | None) 
                     name,
                     (len(values), rows, columns),
                     values.dtype,
-                    chunks=True,
+                    chunks={"mintpy": True, "pair": (1, rows, columns), "tile": (8, *shape)}[
+                        chunks
+                    ],
                     maxshape=(None, rows, columns),
                     compression="lzf" if name == "connectComponent" else compression,
                 )
                 for start in range(0, len(cube), cube.chunks[0]):
                     layers = np.s_[start : start + cube.chunks[0]]
-                    cube[layers] = np.pad(values[layers], [(0, 0), *more], "symmetric")
+                    if chunks == "tile":
+                        copy_chunks(cube, values[layers], start)
+                    else:
+                        cube[layers] = np.pad(values[layers], [(0, 0), *more], "symmetric")
+
+
+def copy_chunks(cube: h5py.Dataset, values: np.ndarray, start: int) -> None:
+    """Rounded to 1/128, so that they shrink."""
+    (count, rows, columns), packed = values.shape, {}
+    four = np.pad(np.round(values * 128.0) / 128, [(0, 0), (0, rows), (0, columns)], "symmetric")
+    cube[start : start + count, : 2 * rows, : 2 * columns] = four
+    for top in range(0, cube.shape[1], rows):
+        for left in range(0, cube.shape[2], columns):
+            like = start, top % (2 * rows), left % (2 * columns)
+            if like in packed:
+                cube.id.write_direct_chunk((start, top, left), packed[like][1], packed[like][0])
+            else:
+                packed[like] = cube.id.read_direct_chunk(like)
 
 
 def main() -> None:
@@ -63,6 +85,7 @@ def main() -> None:
     parser.add_argument("--dates", type=int, default=153)
     parser.add_argument("--like", type=Path, metavar="PROJECT")
     parser.add_argument("--compress", nargs="?", const="lzf", choices=("lzf", "gzip"))
+    parser.add_argument("--chunks", default="mintpy", choices=("mintpy", "pair", "tile"))
     arguments = parser.parse_args()
     inputs = arguments.folder.resolve() / "inputs"
     inputs.mkdir(parents=True)
@@ -70,7 +93,7 @@ def main() -> None:
         like = arguments.like
         tile = find_stack(like) if like else simulated_tile(Path(scratch), arguments.dates)
         for path in [tile, *tile.parent.glob("geometry*.h5")]:
-            mirror(path, inputs / path.name, arguments.tiles, arguments.compress)
+            mirror(path, inputs / path.name, arguments.tiles, arguments.compress, arguments.chunks)
     invert(inputs.parent)
 
 
