@@ -15,7 +15,7 @@ def level_loops(network: Network, level: int) -> Ints:
     return pairs[np.argsort(network.first[pairs], kind="stable")]
 
 
-def long_loops(network: Network, nl: int) -> Ints:
+def nl_loops(network: Network, nl: int) -> Ints:
     """The pairs taken as free of bias, in order of time.
 
     These are the con-nl pairs. If most are missing, longer ones join in, as eq. (26) allows.
@@ -34,7 +34,7 @@ def choose_nl(network: Network) -> tuple[int, str]:
     levels = sorted(network.loops_per_level(), reverse=True)
     reachable = network.coverage[~network.tree].any(0).sum()
     for level in levels:
-        pairs = long_loops(network, level)
+        pairs = nl_loops(network, level)
         share = network.coverage[pairs].any(0).sum() / reachable
         if len(pairs) >= max(2, network.num_dates / 4) and share >= 0.9:
             return level, "they are the longest with many loops that cover nearly all of the time"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..closure.sequential import interval_rates, level_loops, long_loops, mean_rate
+from ..closure.sequential import interval_rates, level_loops, mean_rate, nl_loops
 from ..core.arrays import (
     DAYS_PER_YEAR,
     Floats,
@@ -178,7 +178,7 @@ def closure_rows(network: Network, nl: int, closure: Floats) -> dict[str, list[R
             float(mean_rate(closure[pairs, None], network.select(pairs))[0]) if len(pairs) else 0.0
         )
 
-    loops, long = network.loops_per_level(), rate(long_loops(network, nl))
+    loops, long = network.loops_per_level(), rate(nl_loops(network, nl))
     by_length = [
         {
             "level": level,

@@ -17,7 +17,7 @@ from ..estimators.joint.quality import unseen_rate
 from .coherent import ShortLoops
 
 # At C band, a pair of this many days holds a tenth or less of the bias rate of the shortest.
-LONG_DAYS = 180
+PLANNED_DAYS = 180
 # Pairs that span more than this share of the stack would all use the same few dates.
 LONGEST_SHARE = 0.75
 # Each end of a pair may move to a better date, by up to this share of its span. A move that far
@@ -53,13 +53,13 @@ def long_span(network: Network) -> float:
     """In days: long enough for the bias to fade, if half of the stack is, and beyond the kept."""
     beyond_kept = (network.bandwidth + 1) * network.interval
     return float(
-        max(min(LONG_DAYS * stretch(network.wavelength), network.days[-1] / 2), beyond_kept)
+        max(min(PLANNED_DAYS * stretch(network.wavelength), network.days[-1] / 2), beyond_kept)
     )
 
 
 def long_level(network: Network) -> int:
     """The n of con-n pairs by the same rule, in which half of the stack is half of its dates."""
-    faded = round(LONG_DAYS * stretch(network.wavelength) / network.interval)
+    faded = round(PLANNED_DAYS * stretch(network.wavelength) / network.interval)
     return max(min(faded, network.num_dates // 2), network.bandwidth + 1)
 
 

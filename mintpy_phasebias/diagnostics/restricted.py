@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..closure.sequential import choose_nl, long_loops
+from ..closure.sequential import choose_nl, nl_loops
 from ..core.arrays import Bools
 from ..core.network import Network
 from ..core.observations import Observations
@@ -32,7 +32,7 @@ class Restricted(Mended):
         settings: Settings,
     ) -> None:
         part, self._shown = network.select(shown), shown
-        if not len(long_loops(part, settings.nl)):
+        if not len(nl_loops(part, settings.nl)):
             settings = replace(settings, nl=choose_nl(part)[0])
         settings = settings.reading(lambda patches: patches.select(shown))
         super().__init__(kind, part, sample.select(shown), settings)

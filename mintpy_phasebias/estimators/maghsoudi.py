@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..closure.loops import Loops
 from ..closure.matrices import path_loops
-from ..closure.sequential import level_loops, long_loops, mean_rate
+from ..closure.sequential import level_loops, mean_rate, nl_loops
 from ..core.arrays import Floats, Ints, flat, valid_mean, wrap
 from ..core.least_squares import LeastSquares
 from ..core.network import Network
@@ -84,7 +84,7 @@ class Maghsoudi(WrappedLoops):
         long: Ints = np.flatnonzero((net.age >= FREE_DAYS) & (net.level >= 2 * top) & ~net.tree)
         year_long = bool(len(long))
         if not year_long and nl >= 2 * top:
-            long = long_loops(net, nl)
+            long = nl_loops(net, nl)
         found = self._measure(sample, long, published) if len(long) else None
         if found is None or not (found < MAX_SHARE).all() or (found < -TOLERANCE).any():
             return None

@@ -11,7 +11,7 @@ from ..closure.cycles import SLIP
 from ..closure.processing import find_processing
 from ..closure.slips import Mending, Slips
 from ..closure.slips.assumptions import DOUBT_SIGMAS, REACH
-from ..closure.slips.paths import is_long
+from ..closure.slips.paths import is_extended
 from ..core.arrays import CYCLE, Floats, Ints, flat
 from ..core.budget import DOUBTFUL, MENDED
 from ..core.network import Network
@@ -76,8 +76,8 @@ class Mended(Estimator):
         """
         found = self.slips(sample)
         phase = found.applied(sample.phase, guessing=False)
-        # Without long pairs, most doubtful pixels are those with the largest bias, which it needs.
-        marked = (found.mended | (found.doubt > 0) & is_long(self.network).any()).any(0)
+        # With short pairs alone, most doubtful pixels have the largest bias, which it needs.
+        marked = (found.mended | (found.doubt > 0) & is_extended(self.network).any()).any(0)
         patches = ndimage.binary_erosion(marked, np.ones((2, 2)))
         left_out = ndimage.maximum_filter(patches, 2 * REACH + 3, mode="constant")
         if sample.reference is not None:

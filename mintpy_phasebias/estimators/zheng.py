@@ -6,7 +6,7 @@ import numpy as np
 
 from ..closure.cycles import CycleRepair
 from ..closure.loops import Loops
-from ..closure.sequential import interval_rates, level_loops, long_loops, mean_rate
+from ..closure.sequential import interval_rates, level_loops, mean_rate, nl_loops
 from ..core.arrays import Floats, batches, flat, ratio, valid_mean, valid_median, zero_filled
 from ..core.network import Network
 from ..core.observations import Observations
@@ -34,7 +34,7 @@ class Zheng(Estimator):
         self._levels = [
             n for n in range(2, min(self._top + 1, self._nl)) if len(level_loops(network, n))
         ]
-        groups = [long_loops(network, self._nl), *(level_loops(network, n) for n in self._levels)]
+        groups = [nl_loops(network, self._nl), *(level_loops(network, n) for n in self._levels)]
         self._pairs = np.concatenate(groups)
         self._groups = [network.select(pairs) for pairs in groups]
         self._ends = np.cumsum([len(pairs) for pairs in groups])[:-1]

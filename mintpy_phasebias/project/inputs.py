@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..closure.sequential import choose_nl, long_loops
+from ..closure.sequential import choose_nl, nl_loops
 from ..core.arrays import Bools
 from ..core.boxes import Pixel
 from ..core.exclusions import Exclusions
@@ -127,7 +127,7 @@ class Project:
                 f"The {len(network)} pairs in {self.stack.path} close no loop, so they cannot show"
                 f" a bias. {remedy if missing else 'Add a third date or the missing pair.'}"
             )
-        if not len(long_loops(network, nl)):
+        if not len(nl_loops(network, nl)):
             longest = max(network.loops_per_level())
             raise InputError(
                 f"nl = {nl} needs con-{nl} pairs, but the longest that closes a loop in"
@@ -219,9 +219,7 @@ def add_long_pairs(project: Project, path: Path) -> Project:
     """With the further pairs of another stack, which only close loops."""
     network, more = with_long_pairs(project.network, path, project.stack, project.excluded)
     reference_phase = np.pad(project.source.reference_phase, (0, len(more.pairs)))
-    source = replace(
-        project.source, network=network, long_pairs=more, reference_phase=reference_phase
-    )
+    source = replace(project.source, network=network, added=more, reference_phase=reference_phase)
     nl, reason = _long_level(network, project.options.nl)
     return replace(project, source=source, nl=nl, nl_reason=reason)
 

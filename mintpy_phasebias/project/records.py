@@ -40,7 +40,7 @@ def inversion_digest(project: Project) -> str:
 
 
 def project_sources(project: Project) -> currency.Sources:
-    long_pairs, second = project.source.long_pairs, project.options.second_stack
+    long_pairs, second = project.source.added, project.options.second_stack
     files = {
         "stack": project.stack.path,
         "long pairs": long_pairs.stack.path if long_pairs else None,

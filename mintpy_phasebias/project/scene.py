@@ -126,7 +126,7 @@ def _guide(scene: SurveyedScene) -> Estimator | None:
     source = replace(
         project.source,
         network=network,
-        long_pairs=None,
+        added=None,
         reference_phase=project.source.reference_phase[own],
         offsets=scene.offsets.values[own],
     )

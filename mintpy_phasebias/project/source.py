@@ -9,7 +9,7 @@ import numpy as np
 
 from ..closure import wrapped_pairs
 from ..closure.loops import Loops
-from ..closure.slips.paths import is_long
+from ..closure.slips.paths import is_extended
 from ..core.arrays import Array, Bools, Floats, Ints, flat
 from ..core.boxes import Box, Pixel
 from ..core.mintpy_inversion import Recipe
@@ -57,12 +57,12 @@ class OtherStack:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The stack's pairs, followed by any `long_pairs`.
+    """The stack's pairs, followed by any that were `added` from another file.
 
     `reference_phase` is what MintPy subtracts from each pair. `closures` is a file of closure
     phases unwrapped in space, with the pairs that they belong to. `guide` corrects the stack's own
-    pairs, so that they can predict the cycles of wrapped long pairs. `components` are the reference
-    pixel's connected components in the stack's long pairs.
+    pairs, so that they can predict the cycles of wrapped ones. `components` are the reference
+    pixel's connected components in the stack's extended pairs.
     """
 
     stack: Stack
@@ -71,7 +71,7 @@ class Source:
     reader: PhaseReader
     reference_phase: Floats
     land: Land
-    long_pairs: OtherStack | None = None
+    added: OtherStack | None = None
     other_looks: OtherStack | None = None
     offsets: Floats | None = None
     closures: tuple[Path, Ints] | None = None
@@ -87,7 +87,7 @@ class Source:
 
     @property
     def unresolved(self) -> bool:
-        return self.long_pairs is not None and self.long_pairs.dataset == "wrapPhase"
+        return self.added is not None and self.added.dataset == "wrapPhase"
 
     @property
     def margin(self) -> int:
@@ -99,13 +99,13 @@ class Source:
             1.5
             + self.reads_coherence
             + 4 * self.reads_companions
-            + 3 * (self.long_pairs is not None)
+            + 3 * (self.added is not None)
             + 2 * (self.closures is not None)
             + 3 * bool(self.stack.further)
             + self.reader.hides_holes
             + (self.components is not None) / 2
         )
-        extra = 0 if self.long_pairs is None else 12 * len(self.long_pairs.pairs)
+        extra = 0 if self.added is None else 12 * len(self.added.pairs)
         return int(4 * (cubes * len(self.network) + extra))
 
     def read(self, box: Box) -> Window:
@@ -116,8 +116,8 @@ class Source:
         if filled and self.fill_check:
             self.fill_check(box, land)
         coherence = self._coherence(stack, box)
-        if self.long_pairs is not None:
-            more = self.long_pairs
+        if self.added is not None:
+            more = self.added
             phase = np.concatenate([phase, more.stack.phase(more.dataset, box, more.pairs)])
             coherence = np.concatenate([coherence, self._coherence(more.stack, box, more.pairs)])
         phase[:, ~land] = np.nan
@@ -175,19 +175,19 @@ class Source:
 
     def components_at_reference(self) -> Ints | None:
         pixel = self.reader.reference
-        if pixel is None or "connectComponent" not in self.stack.cubes or not len(self._long):
+        if pixel is None or "connectComponent" not in self.stack.cubes or not len(self._extended):
             return None
-        return self.stack.read("connectComponent", Box.pixel(*pixel), self._long)
+        return self.stack.read("connectComponent", Box.pixel(*pixel), self._extended)
 
     @property
-    def _long(self) -> Ints:
-        return np.flatnonzero(is_long(self.network)[: len(self.stack.network)])
+    def _extended(self) -> Ints:
+        return np.flatnonzero(is_extended(self.network)[: len(self.stack.network)])
 
     def _detached(self, box: Box) -> Bools | None:
         if self.components is None:
             return None
-        detached, long = np.zeros((len(self.network), *box.shape), bool), self._long
-        detached[long] = self.stack.read("connectComponent", box, long) != self.components
+        detached, pairs = np.zeros((len(self.network), *box.shape), bool), self._extended
+        detached[pairs] = self.stack.read("connectComponent", box, pairs) != self.components
         return detached
 
     def _coherence(self, stack: Stack, box: Box, pairs: Ints | None = None) -> Floats:
@@ -199,14 +199,14 @@ class Source:
         return np.broadcast_to(assumed[:, None, None], (len(span), *box.shape))
 
     def _resolve_cycles(self, phase: Floats, coherence: Floats) -> None:
-        short, long = np.s_[: len(self.stack.network)], np.s_[len(self.stack.network) :]
+        short, added = np.s_[: len(self.stack.network)], np.s_[len(self.stack.network) :]
         consistent = phase[short]
         if self.guide is not None:
             consistent = consistent - self.guide(Observations(consistent, coherence[short])).error
         series = Loops(self.stack.network).series(flat(consistent)).reshape(-1, *phase.shape[1:])
-        pairs = self.network.select(np.arange(len(phase))[long])
-        phase[long] = wrapped_pairs.resolve_cycles(
-            pairs, phase[long], coherence[long], series, self.looks
+        pairs = self.network.select(np.arange(len(phase))[added])
+        phase[added] = wrapped_pairs.resolve_cycles(
+            pairs, phase[added], coherence[added], series, self.looks
         )
 
     def _with_closures(self, phase: Floats, box: Box) -> Floats:

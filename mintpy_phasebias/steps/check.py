@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..closure.loops import Loops
-from ..closure.sequential import long_loops, mean_rate
+from ..closure.sequential import mean_rate, nl_loops
 from ..closure.slips import Slips
 from ..core.arrays import DAYS_PER_YEAR, Array, Bools, flat, valid_mean, zero_filled
 from ..core.boxes import Box, split
@@ -96,7 +96,7 @@ def _closure_rate(scene: SurveyedScene) -> float:
     phase = scene.source.sample(SURVEY_PIXELS).observations.phase
     if (coherent := ShortLoops(network)(phase)[0]).any():
         phase[:, ~coherent] = np.nan
-    pairs = in_order(network, long_loops(network, nl))
+    pairs = in_order(network, nl_loops(network, nl))
     closure = Loops(network).closure(phase, pairs)
     coherent = is_coherent(closure) & ~np.isnan(closure).all(0)
     chosen = closure[:, coherent] if coherent.any() else flat(closure)
@@ -166,7 +166,7 @@ class _Cycles(NamedTuple):
 
 
 def _methods(network: Network, nl: int) -> dict[str, dict[str, Any]]:
-    days = network.age[long_loops(network, nl)].mean() if nl else 0
+    days = network.age[nl_loops(network, nl)].mean() if nl else 0
     found = {}
     for name in METHODS:
         kind = method_class(name)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..closure.cycles import CycleRepair
 from ..closure.loops import Loops
-from ..closure.sequential import cumulative_closure, level_loops, long_loops
+from ..closure.sequential import cumulative_closure, level_loops, nl_loops
 from ..closure.spatial import contradicted_share, require_unwrapper
 from ..core.arrays import Ints, flat, wrap, zero_filled
 from ..core.boxes import Box
@@ -132,7 +132,7 @@ def unwrap_closures(scene: SurveyedScene) -> SurveyedScene:
         return scene
     require_unwrapper(options.unwrap, project.stack.shape)
     levels = [level_loops(network, level) for level in closure_levels(project)]
-    pairs = np.unique(np.concatenate([long_loops(network, project.nl), *levels]))
+    pairs = np.unique(np.concatenate([nl_loops(network, project.nl), *levels]))
     folder, shape, pixel = project.folder, project.stack.shape, project.reference
     record = step_record(project, "unwrap", {"unwrap": options.unwrap}, pairs, pixel)
     if not is_current(project, [UNWRAPPED], record):
@@ -149,7 +149,7 @@ def unwrap_closures(scene: SurveyedScene) -> SurveyedScene:
 
 def _warn_of_contradiction(scene: SurveyedScene) -> None:
     project, source = scene.project, scene.source
-    loops, pairs = Loops(project.network), long_loops(project.network, project.nl)
+    loops, pairs = Loops(project.network), nl_loops(project.network, project.nl)
     from_stack, from_space = (
         loops.closure(each.sample(SURVEY_PIXELS).observations.phase, pairs)
         for each in (replace(source, closures=None), source)

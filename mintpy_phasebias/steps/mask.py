@@ -8,7 +8,7 @@ import numpy as np
 
 from ..closure.loop_sums import LoopSums
 from ..closure.loops import Loops
-from ..closure.sequential import bias_proxy, long_loops, unbiased_mask
+from ..closure.sequential import bias_proxy, nl_loops, unbiased_mask
 from ..core.boxes import Box
 from ..io import currency, hdf5, names, provenance
 from ..io.staging import Layer, Output
@@ -36,7 +36,7 @@ def mask_is_current(project: Project) -> bool:
 class Mask(Product):
     def __init__(self, project: Project) -> None:
         options, nl = project.options, project.nl
-        self._loops, self._pairs = Loops(project.network), long_loops(project.network, nl)
+        self._loops, self._pairs = Loops(project.network), nl_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
         self.depth = project.network.num_dates + 2 * len(LoopSums._fields)
         attrs = new_attributes(project, "mask", "1") | _record(project)

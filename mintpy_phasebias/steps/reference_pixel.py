@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..closure.loops import Loops
-from ..closure.sequential import long_loops
+from ..closure.sequential import nl_loops
 from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
 from ..core.boxes import Box, Pixel
 from ..core.exclusions import Exclusions
@@ -42,7 +42,7 @@ def reference_faults(scene: SurveyedScene, pixel: Pixel) -> list[str]:
     phase[Exclusions(frozenset(scene.bad_pairs)).marks(network.pair_dates.astype(str))] = np.nan
     closure = Loops(network).closure(phase)[:, 0, 0]
     if nl:
-        pairs = long_loops(network, nl)
+        pairs = nl_loops(network, nl)
         rates = (
             closure[pairs] / network.span[pairs] * DAYS_PER_YEAR * source.stack.metres_per_radian
         )

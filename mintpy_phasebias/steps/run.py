@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 def with_loops(project: Project) -> Project:
     """Form the long pairs if there are SLCs, and check that there are loops."""
-    if project.options.slc_dir and not project.source.long_pairs:
+    if project.options.slc_dir and not project.source.added:
         from .long_pairs import form_long_pairs
 
         project = form_long_pairs(project)

@@ -18,7 +18,7 @@ from ..processing import Processing
 from .assumptions import LARGE_QUANTILE, MIN_COHERENCE, MIN_PHASE_COHERENCE
 from .decision import Findings, Outcome, Window, Work, decide, predict
 from .patches import MARGIN
-from .paths import Paths, is_long
+from .paths import Paths, is_extended
 from .rounding import Conditions, Rounding
 from .screening import screen
 
@@ -53,7 +53,7 @@ class Mending:
 
 
 class Slips:
-    """Learns from a sample what the scene's bias does to a long pair; a call judges a window."""
+    """Learns from a sample what the scene's bias does to extended pairs; a call judges a window."""
 
     margin = MARGIN
 
@@ -61,7 +61,7 @@ class Slips:
         self._network, self._paths, self._dates = network, Paths.of(network), network.num_dates
         self.reads_coherence = filtered = bool(processing.filtered)
         least = MIN_PHASE_COHERENCE if processing.coherence == "phase" else MIN_COHERENCE
-        self._scene = Conditions(filtered, least, *self._long_misses(flat(sample.phase)))
+        self._scene = Conditions(filtered, least, *self._extended_misses(flat(sample.phase)))
         self._reference = np.full(len(network), np.nan, np.float32)
         if sample.reference is not None:
             self._reference[:] = sample.phase[(..., *sample.reference)]
@@ -92,7 +92,7 @@ class Slips:
 
         A method would extrapolate that, so these pairs get the phase of their unweighted series.
         """
-        short = np.flatnonzero(~self._paths.long[self._paths.lengths[:-1]]).max()
+        short = np.flatnonzero(~self._paths.extended[self._paths.lengths[:-1]]).max()
         pixels = np.flatnonzero(outcome.mended.any(0))
         steps = outcome.mended[:, pixels] & (short >= found.nearby[pixels].T)
         pixels, steps = pixels[steps.any(0)], steps[:, steps.any(0)]
@@ -102,14 +102,14 @@ class Slips:
             across = self._network.difference(steps.cumsum(0)) > 0
             outcome.change[:, pixels] += zero_filled(left) * across
 
-    def _long_misses(self, phase: Floats) -> tuple[float, float]:
+    def _extended_misses(self, phase: Floats) -> tuple[float, float]:
         """The `factor` and the `large_miss` of the `Conditions`."""
-        if np.isnan(phase[is_long(self._network)]).all():
+        if np.isnan(phase[is_extended(self._network)]).all():
             return 0.0, 0.0
         phase = contiguous(phase[:, :: 1 + phase.size // FACTOR_VALUES])
         miss, drift = np.zeros((2, *phase.T.shape), np.float32)
         predict(self._paths, phase, Rounding.of(len(phase)), miss, drift)
-        known = ~np.isnan(miss) & self._paths.long
+        known = ~np.isnan(miss) & self._paths.extended
         miss, drift = miss[known], drift[known]
         # A pair that has slipped is too far from any factor to have a say.
         fits = [(1 / (1 + (miss - factor * drift) ** 2)).sum() for factor in FACTORS]

@@ -135,7 +135,7 @@ def _judge(
     pixel, phase, detached = work.pixel, window.phase, window.detached
     for pair in range(len(paths.rows)):
         row = paths.rows[pair]
-        parted = len(detached) > 0 and paths.long[pair] and detached[row, p]
+        parted = len(detached) > 0 and paths.extended[pair] and detached[row, p]
         pixel.phase[pair], pixel.patch[pair] = phase[row, p], False
         pixel.prior[pair] = assumed.DETACHED_COST if parted else assumed.SLIP_COST
     for pair in range(paths.lengths[1]):
@@ -171,7 +171,7 @@ def _coherence(paths: Paths, window: Window, p: int) -> float:
     """The mean of the short pairs that close the pixel's loops, or 1 if it does not matter."""
     total, count = 0.0, 0
     for pair in range(paths.lengths[1], len(paths.rows) if len(window.coherence) else 0):
-        if not (paths.long[pair] or np.isnan(window.phase[paths.rows[pair], p])):
+        if not (paths.extended[pair] or np.isnan(window.phase[paths.rows[pair], p])):
             total, count = total + window.coherence[paths.rows[pair], p], count + 1
     return total / count if count else 1.0
 

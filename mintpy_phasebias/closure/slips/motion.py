@@ -15,7 +15,7 @@ from .paths import Paths
 
 @subroutine
 def mark_steep(paths: Paths, phase: Floats, p: int, columns: int, steep: Bools) -> None:
-    """Whether each long pair's fringes at `p` are dense, and about as dense as along a path of it.
+    """Whether each extended pair's fringes at `p` are dense, and about so along a path of it.
 
     `phase` is (pair, pixel). The gentler side counts, so that the edge of a block is not steep.
     """
@@ -24,7 +24,7 @@ def mark_steep(paths: Paths, phase: Floats, p: int, columns: int, steep: Bools) 
     down = columns if columns <= p < phase.shape[1] - columns else 0
     for pair in range(len(rows)):
         row, path, squares, predicted = rows[pair], paths.paths[pair + 1] - 1, 0.0, 0.0
-        for axis in range(2 if paths.long[pair] else 0):
+        for axis in range(2 if paths.extended[pair] else 0):
             step, own = down if axis else across, phase[row, p]
             other = p + step
             if abs(phase[row, p - step] - own) < abs(phase[row, other] - own):

@@ -13,7 +13,8 @@ from ...core.network import Network
 from .assumptions import LIKE_SPANS, PATHS, SHORT_DAYS, SHORT_LEVEL
 
 
-def is_long(network: Network) -> Bools:
+def is_extended(network: Network) -> Bools:
+    """The pairs that are not short. Unlike long pairs, they may still hold much of the bias."""
     return (network.level > SHORT_LEVEL) & (network.age > SHORT_DAYS) & ~network.tree
 
 
@@ -30,7 +31,7 @@ class Paths(NamedTuple):
     rows: Ints
     first: Ints
     second: Ints
-    long: Bools
+    extended: Bools
     basic: Bools
     lengths: Ints
     paths: Ints
@@ -44,19 +45,19 @@ class Paths(NamedTuple):
         length = np.log(network.span / network.interval) // np.log(LIKE_SPANS)
         length[network.tree] = -np.inf
         rows = np.lexsort([network.span, network.middle, length])
-        ordered, long = network.select(rows), is_long(network)[rows]
+        ordered, extended = network.select(rows), is_extended(network)[rows]
         lengths = np.append(np.unique(length[rows], return_index=True)[1], len(rows))
         found = [_paths(ordered, *ends) for ends in zip(lengths[1:], lengths[2:], strict=False)]
         owner = np.concatenate([np.zeros(0, int), *(pairs for pairs, _ in found)])
         legs = sparse.vstack([sparse.csr_array((0, len(rows))), *(x for _, x in found)], "csr")
         paths = np.searchsorted(owner, np.arange(len(rows) + 1))
-        held = np.bincount(owner, ~long[owner] - legs @ ~long, len(rows))
+        held = np.bincount(owner, ~extended[owner] - legs @ ~extended, len(rows))
         return cls(
             rows=contiguous(rows, np.int64),
             first=contiguous(ordered.first, np.int64),
             second=contiguous(ordered.second, np.int64),
-            long=long,
-            basic=~long | (np.bincount(owner, abs(legs) @ ~network.tree[rows], len(rows)) == 0),
+            extended=extended,
+            basic=~extended | (np.bincount(owner, abs(legs) @ ~network.tree[rows], len(rows)) == 0),
             lengths=contiguous(lengths, np.int64),
             paths=contiguous(paths, np.int64),
             legs=contiguous(legs.indptr, np.uint32),

@@ -168,7 +168,7 @@ def _share_alone(paths: Paths, pixel: Rounding, stretches: list[Stretch], dates:
         near[max(first - level, 0) : last + level] = True
     errors, pairs = len(stretches), 1
     for pair in range(len(pixel.cycles)):
-        if pixel.clarity[pair] > 0 and not paths.long[pair]:
+        if pixel.clarity[pair] > 0 and not paths.extended[pair]:
             pairs += 1
             new = pixel.cycles[pair] and pixel.cycles[pair] != pixel.cycles[pair - 1]
             errors += new and not (near[paths.first[pair]] or near[paths.second[pair]])

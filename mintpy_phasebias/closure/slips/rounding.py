@@ -23,8 +23,8 @@ PLAINLY_RIGHT = 1.0
 
 class Conditions(NamedTuple):
     """What a scene shares: whether it is `filtered`, and the least `coherence` at which a run of
-    short pairs is believed. Of its long pairs: the `factor` of their drift, and the `large_miss`
-    that a bias may give one which has no short loop within it."""
+    short pairs is believed. Of its extended pairs: the `factor` of their drift, and the
+    `large_miss` that a bias may give one which has no short loop within it."""
 
     filtered: bool
     coherence: float
@@ -86,12 +86,12 @@ def _predict(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop:
     phase, prior, mended, wrong = pixel.phase, pixel.prior, pixel.mended, pixel.wrong
     miss, drift, left, noise = pixel.miss, pixel.drift, pixel.left, pixel.noise
     opened, opening, usual_opening = pixel.opened, pixel.opening, paths.opening
-    first, second, long, own_paths = paths.first, paths.second, paths.long, paths.paths
+    first, second, extended, own_paths = paths.first, paths.second, paths.extended, paths.paths
     legs, leg_pair, leg_sign = paths.legs, paths.leg_pair, paths.leg_sign
-    sums = _add_short_loops(paths, pixel, start if long[start:stop].any() else 0)
+    sums = _add_short_loops(paths, pixel, start if extended[start:stop].any() else 0)
     for pair in range(start, stop):
         size, unknown = 0.0, 0.0
-        if long[pair]:
+        if extended[pair]:
             weight = sums[1, second[pair]] - sums[1, first[pair]]
             size = (sums[0, second[pair]] - sums[0, first[pair]]) / weight if weight else 0.0
             unknown = 0.0 if weight else scene.large_miss**2
@@ -109,7 +109,7 @@ def _predict(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop:
             mended[pair], noise[pair] = total / count, squares / count**2 + unknown
             miss[pair], drift[pair] = phase[pair] - mended[pair], size * usual_opening[pair]
         left[pair] = _wrap(miss[pair] - scene.factor * drift[pair])
-        if not (np.isnan(miss[pair]) | long[pair]):
+        if not (np.isnan(miss[pair]) | extended[pair]):
             opened[pair], opening[pair] = left[pair], usual_opening[pair]
         # The step across an edge only grows with the span.
         if (wrong_legs > 1) & (prior[pair] < np.inf):
@@ -133,7 +133,7 @@ def _add_short_loops(paths: Paths, pixel: Rounding, stop: int) -> Floats:
 
 @subroutine
 def _round(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop: int) -> None:
-    basic, long = paths.basic, paths.long
+    basic, extended = paths.basic, paths.extended
     phase, misses, drifts, left, noise = (
         pixel.phase,
         pixel.miss,
@@ -171,8 +171,8 @@ def _round(paths: Paths, scene: Conditions, pixel: Rounding, start: int, stop: i
                     _cost(miss - CYCLE * turns, drift, own, scene) + np.log(own / (2 * np.pi)) / 2
                 )
                 astray = cost + (min(prior, gap) if turns else 0) > prior + assumed.STRAY_COST
-        # Without short loops, all long pairs share one unknown bias, so weak votes must not add up.
-        weak = basic[pair] and long[pair] and turns != 0 and gap < prior
+        # Without short loops, the others share one unknown bias, so weak votes must not add up.
+        weak = basic[pair] and extended[pair] and turns != 0 and gap < prior
         if astray or weak or prior == np.inf:
             turns, gap = 0, 0.0
         if not np.isnan(miss):

@@ -12,12 +12,12 @@ from .paths import Paths
 
 TILE_PIXELS = 512
 # In radians. A pair is far if it misses by the first value. A filter can leave a slipped pair with
-# no more than the second, and the third is for long pairs in a streak.
+# no more than the second, and the third is for extended pairs in a streak.
 FAR, FAR_WITH_FILTER, FAR_IN_STREAK = np.float32(3.6), np.float32(1.5), np.float32(2.5)
 # Without a filter, noise often takes one pair that far, so it has to miss by this much.
 FAR_ALONE = np.float32(5.0)
-# So many far pairs in a row make a streak: short ones, and long ones.
-SHORT_STREAK, LONG_STREAK = 4, 8
+# So many far pairs in a row make a streak: short ones, and extended ones.
+SHORT_STREAK, EXTENDED_STREAK = 4, 8
 
 
 @kernel
@@ -28,7 +28,7 @@ def screen(paths: Paths, phase: Floats, filtered: bool, suspect: Bools, land: Bo
     a path. But where short pairs are far at too many times for an orderly pixel, it takes a streak
     or the newest date.
     """
-    few, newest = 3 + ORDERLY_SHARE * (~paths.long).sum(), paths.second.max()
+    few, newest = 3 + ORDERLY_SHARE * (~paths.extended).sum(), paths.second.max()
     alone, both = (FAR, FAR_WITH_FILTER) if filtered else (FAR_ALONE, FAR)
     miss, before = np.zeros(TILE_PIXELS, np.float32), np.zeros(TILE_PIXELS, np.float32)
     streak, times = np.zeros(TILE_PIXELS, np.float32), np.zeros(TILE_PIXELS, np.float32)
@@ -48,9 +48,11 @@ def screen(paths: Paths, phase: Floats, filtered: bool, suspect: Bools, land: Bo
                 if length == 0:
                     continue
                 _miss(paths, pair, phase, start, miss[: len(own)])
-                long, last = paths.long[pair], ONE if paths.second[pair] == newest else ZERO
-                needed = np.float32(min(LONG_STREAK if long else SHORT_STREAK, (stop - first) / 2))
-                least, short = (FAR_IN_STREAK, ZERO) if long else (FAR, ONE)
+                extended, last = paths.extended[pair], ONE if paths.second[pair] == newest else ZERO
+                needed = np.float32(
+                    min(EXTENDED_STREAK if extended else SHORT_STREAK, (stop - first) / 2)
+                )
+                least, short = (FAR_IN_STREAK, ZERO) if extended else (FAR, ONE)
                 for p in range(len(own)):
                     now, then = miss[p], before[p]
                     far = ONE if (own[p] == own[p]) & (not abs(now) < alone) else ZERO
