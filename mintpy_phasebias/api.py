@@ -95,19 +95,25 @@ def _steps(
 
 
 def run(stack: StrPath, options: Options | None = None, *, template: StrPath | None = None) -> Path:
-    """Closure, mask, estimate and `correct` in one pass. Returns timeseriesBiasCorrected.h5."""
+    """Estimate the bias and remove it. Returns the path of timeseriesBiasCorrected.h5.
+
+    `stack` is ifgramStack.h5 or its project's folder, as in all functions. The series (date, y, x)
+    is in metres towards the satellite. It goes to the project's folder or to `options.out_dir`,
+    with the mask, the bias and the final velocity. `read_results` returns those as arrays, and
+    `verdict` says whether to use them. `template` is as in `correct`.
+    """
     closure = ["closure"] if _options(options).keep_closure else []
     steps = [*closure, "mask", "estimate", "correct"]
     return _steps(stack, options, names.CORRECTED, *steps, template=template)
 
 
 def compute_closure(stack: StrPath, options: Options | None = None) -> Path:
-    """Write sequential and cumulative closure phases per level. Returns the closurePhase folder."""
+    """Write each level's closure phases (date, y, x) in radians. Returns their folder."""
     return _steps(stack, options, names.CLOSURE, "closure")
 
 
 def compute_mask(stack: StrPath, options: Options | None = None) -> Path:
-    """Write tau and the mask of pixels susceptible to bias. Returns maskClosurePhase.h5."""
+    """Write tau, and a mask (y, x) that is 0 where it finds a bias. Returns maskClosurePhase.h5."""
     return _steps(stack, options, names.MASK, "mask")
 
 
@@ -116,6 +122,7 @@ def estimate(
 ) -> Path:
     """Write the bias series, its velocity, w and quality flags. Returns timeseriesBias.h5.
 
+    That series (date, y, x) is in metres towards the satellite, and its velocity in metres a year.
     `template` is only repeated in the verdict's next command; read it with `read_options`.
     """
     return _steps(stack, options, names.BIAS, "estimate", template=template)
@@ -148,6 +155,9 @@ def invert(
     """Write the three files of MintPy's network inversion, sooner. Returns timeseries.h5.
 
     The keywords beat the mintpy.networkInversion keys of `template`, which beat MintPy's defaults.
+    `dataset` is the phase to invert, `weight` is var, coh, fim or no, and `mask_dataset` masks each
+    pair where it is under `mask_threshold`. A date needs `min_redundancy` pairs, and
+    `min_norm_velocity` bridges a gap by the least velocity. The series is in metres.
     """
     from .steps.invert_network.step import invert_stack
 
@@ -164,7 +174,12 @@ def invert(
 
 
 def check(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
-    """Say what the network supports and which pairs would help most. Writes nothing."""
+    """Say what the network supports and which pairs would help most. Writes nothing.
+
+    The result describes the `levels` of pairs, the `processing`, the `bad_pairs` and what the
+    `methods` can do. `expected_error_mm_yr` is the bias error as the stack is. Each of the
+    `recommended_pairs` has its `pair`, its `days`, and the error with it and those before it.
+    """
     from .steps.check import check_stack
 
     return check_stack(parsers.path(stack), _options(options))
@@ -172,7 +187,12 @@ def check(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
 
 @one_cluster()
 def compare(stack: StrPath, options: Options | None = None) -> dict[str, Any]:
-    """Compare velocities by bandwidth, before and after correction. Returns compare.json's data."""
+    """Compare velocities by bandwidth, before and after correction. Returns compare.json's data.
+
+    `alone["verdict"]` says whether the two widest networks agree. `classes` holds the tables of all
+    pixels, and then of each class of `options.land_cover`, in mm/yr and radians. `gnss` holds the
+    comparison with the stations of `options.gnss`.
+    """
     from .steps.compare.step import compare_bandwidths
 
     return compare_bandwidths(parsers.path(stack), _options(options))
@@ -192,7 +212,7 @@ def verdict(folder: StrPath) -> dict[str, Any]:
 
 
 def report(folder: StrPath, options: Options | None = None) -> Path:
-    """Write one HTML page of the results in a folder. Returns phaseBiasReport.html."""
+    """Write one HTML page of the results in a `folder`. Returns phaseBiasReport.html."""
     from .steps.report import write_report
 
     return write_report(parsers.path(folder), _options(options))
@@ -307,7 +327,10 @@ def read_results(
 def fix_unwrap(
     stack: StrPath, options: Options | None = None, *, dataset: str = "unwrapPhase"
 ) -> dict[str, int]:
-    """Add DATASET_ncp to the stack, with unwrapping errors repaired. Returns changes per pair."""
+    """Repair unwrapping errors by whole cycles. Returns the number of changed pixels of each pair.
+
+    This changes the stack: it gains a copy of the `dataset` (pair, y, x) whose name ends in _ncp.
+    """
     from .steps.fix_unwrap import fix_unwrapping
 
     return fix_unwrapping(parsers.path(stack), _options(options), dataset)

@@ -375,6 +375,9 @@ def is_auto(value: object) -> bool:
 
 
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+Options.__doc__ = f"{Options.__doc__}\n" + "".join(
+    f"\n    {name}: {each.help} Default: {each.auto}." for name, each in DECLARATIONS.items()
+)
 
 
 def with_paths(values: Mapping[str, Any], change: Callable[[str], object]) -> dict[str, Any]:

@@ -36,7 +36,7 @@ STRAY_COST = 1.6
 # Ground that makes pairs slip is smeared too, so a filtered pair may miss its cycle by this too.
 SLIPPED_MISS = 0.8
 # An extended pair is steep where its fringes have so many radians per pixel, and this share of
-# what the short pairs predict. A filter distorts those there, so it may miss them by the third value.
+# what the short pairs predict. A filter distorts those, so it may miss them by the third value.
 STEEP_FRINGES, FOLLOWED_SHARE, STEEP_MISS = 0.4, 0.75, 2.0
 
 # Step 3, the two readings. Of one wrong cycle that comes alone, in a pixel that has no other.
