@@ -14,30 +14,19 @@ nav:
   - Start:
       - Install: index.md
       - Tutorial: tutorial.md
-      - The idea: idea.md
-      - Glossary: glossary.md
-  - How to:
-      - Correct your project: correct.md
-      - Read the verdict: verdict.md
+  - Questions:
+      - How do I correct my project?: correct.md
+      - Can I trust the result?: verdict.md
       - Is this motion real?: publish.md
-      - Check the correction: report.md
-      - Check against GNSS: gnss.md
-      - Choose pairs and a method: methods.md
-      - Get long pairs from your processor: processors.md
-      - Work from SLCs: slc.md
-      - Large stacks: performance.md
-      - Moving from closure_phase_bias.py: migrate.md
-      - Upgrade: upgrade.md
-  - How far to trust it:
-      - Accuracy: accuracy.md
-      - Limits: limits.md
+      - How do I check the correction?: report.md
+      - How do I get long pairs?: processors.md
+      - How do I start from SLCs?: slc.md
+      - How do I run a large stack?: performance.md
+  - The method:
+      - The idea: idea.md
       - Theory: theory.md
-      - The published methods: published.md
+      - Accuracy and limits: accuracy.md
   - Reference:
       - Commands and options: options.md
       - Files: files.md
-      - The app: app.md
-      - How a project is followed: projects.md
-      - The comparison's statistics: statistics.md
       - Python API: api.md
-      - Architecture: architecture.md

@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 NOTICE = "<!-- Written by docs/generate.py; edit that file or the code. -->\n"
 MEANINGS = {
     "timeseriesBiasCorrected.h5": "The input series minus the bias, with the same dates, reference and attributes.",
-    "velocityBiasCorrected.h5": "The final velocity: what `timeseries2velocity.py` gives after [the project's later steps](projects.md#your-later-steps), with a dataset for each term of its time function. Its `velocityStd` is MintPy's **fit error**, which does not include the bias error.",
+    "velocityBiasCorrected.h5": "The final velocity: what `timeseries2velocity.py` gives after [the project's later steps](correct.md#your-later-steps), with a dataset for each term of its time function. Its `velocityStd` is MintPy's **fit error**, which does not include the bias error.",
     "timeseriesBias.h5": "The correction; 0 where none could be estimated.",
     "velocityBias.h5": "The velocity that MintPy alone would give, less the corrected one; likewise each other term of the time function. Its `velocityStd` is the [**bias error**](verdict.md#the-two-error-bars): what bias and noise leave in the corrected velocity, as one sigma. Only `joint` has an error model; the other methods write NaN.",
     "wratio.h5": "One layer for each of con-1 to con-bw: w relative to con-1, NaN where the con-1 bias is under 1 mm/yr; and the mean bias rate of that level's pairs, relative to the reference pixel.",
@@ -47,15 +47,16 @@ FILES_FOOTER = f"""
 |---|---|
 | `biasCorrected/` | The final series and velocity, and the exports that the template asks for, under MintPy's names. |
 | `phaseBias.json` | [The verdict](verdict.md), and what the estimate found: statistics, the self-check, warnings, options, versions and the fitted model. |
-| `compare.json`, `compare.csv`, `compare/*.png` | The [comparison](statistics.md), in mm/yr and radians. |
+| `compare.json`, `compare.csv`, `compare/*.png` | The [comparison](report.md#compare-bandwidths), in mm/yr and radians. |
 | `pairsToAdd.txt` | The output of `check`, if you take [that next step](verdict.md#the-next-step). |
-| `compare/gnss.csv` | The velocities at the [GNSS stations](gnss.md). |
+| `compare/gnss.csv` | The velocities at the [GNSS stations](report.md#check-against-gnss). |
 | `regions.csv`, `regions_series.csv`, `regions_figures/` | The [rates of areas](publish.md#the-rate-of-an-area). |
 | `phaseBiasReport.html` | The [report](report.md#the-report). |
 | `timeseries.h5`, `timeseriesBwN.h5`, `timeseriesExcluded.h5`, `timeseriesRepaired.h5` | A new inversion, if the project has no series, `--bw` names another network, `--exclude` names a kept pair, or `fix-unwrap` has repaired the pairs. |
 | `closurePhase/unwrapped.h5` | The closure phases that `--unwrap` unwrapped in space. |
 | `ifgramStackLong.h5` | The wrapped long pairs that `--slc` formed. |
 | `inputs/`, `LiCSAR.cfg` | The project that [`load-licsar`](processors.md#licsar) makes. The stack's `LICSAR_DIR` and `LICSAR_COMMAND` say from what, and how to load it again. |
+| `inputs/geometryGeo.h5`, `template.cfg` | What [`form-pairs`](slc.md#from-nisar-or-opera-files) adds to a stack of geocoded SLCs. That stack has the attributes `SLC_PRODUCT`, `POLARIZATION` and `SLC_FREQUENCY`. |
 | `pairs.txt`, `templateLines.cfg`, `nextSteps.txt` | An [order](processors.md), in a folder of its own with the processor's files. |
 | `phaseBiasBackup/` | Files that were in the way: another program's, an earlier comparison's, or the app's from before the correction was turned on or off. |
 | `.phasebias/` | The finished blocks of an interrupted run. It is safe to delete. |
@@ -172,7 +173,10 @@ The fields of `Options` are listed under [options](options.md#options).
                 .replace("= png", '= "png"')
             )
             code = f"```python\n{name}{signature}\n```\n\n" if signature else ""
-            page += f"\n## {name}\n\n{code}{inspect.getdoc(member)}\n"
+            text = inspect.getdoc(member)
+            if member is package.Options:  # its fields have a page of their own
+                text = text.partition("\n")[0]
+            page += f"\n## {name}\n\n{code}{text}\n"
     return page
 
 
