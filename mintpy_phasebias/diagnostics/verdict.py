@@ -63,9 +63,9 @@ class Size(NamedTuple):
     error: float | None = None
 
 
-def is_significant(bias: Floats, error: Floats) -> Bools:
-    """False where the error is not known."""
-    return np.abs(bias) > SIGNIFICANT * error
+def is_significant(bias: Floats, error: Floats, coherent: Bools | bool) -> Bools:
+    """False where the error is not known, or the short loops are only noise."""
+    return (np.abs(bias) > SIGNIFICANT * error) & coherent
 
 
 def is_stray(rates: Floats) -> Bools:

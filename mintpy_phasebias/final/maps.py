@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,9 +36,11 @@ FLAGS = {
 }
 
 
-def read_flags(folder: Path, box: Box, step: int) -> dict[str, Array]:
+def read_flags(
+    folder: Path, box: Box, step: int, wanted: Iterable[str] = FLAGS
+) -> dict[str, Array]:
     with hdf5.reading(folder / names.QUALITY) as file:
-        held = {name: file[layer] for name, layer in FLAGS.items() if layer in file}
+        held = {name: file[layer] for name in wanted if (layer := FLAGS.get(name, name)) in file}
         rows = np.s_[box.top : box.bottom : step]
         return {
             name: flag[rows, box.left : box.right][:, ::step] > 0 for name, flag in held.items()
@@ -129,7 +132,8 @@ class Final:
         rates["original_velocity"] = rates["velocity"] + rates["bias"]
         if "bias_error" in rates:
             rates["total_error"] = np.hypot(rates["bias_error"], rates["fit_error"])
-            flags["significant"] = is_significant(rates["bias"], rates["bias_error"])
+            coherent = read_flags(self.folder, box, step, ["coherent"]).get("coherent", True)
+            flags["significant"] = is_significant(rates["bias"], rates["bias_error"], coherent)
         blank = 0 * rates["velocity"]
         return {name: (rates[name] + blank).astype("f4") for name in RATES if name in rates} | flags
 

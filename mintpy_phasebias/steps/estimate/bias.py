@@ -176,7 +176,8 @@ class BiasEstimate(Product):
         noticeable = coherent & (np.abs(velocity) >= MIN_RATE)
         significant = flag(estimate.significant, True) & noticeable
         if self._uncertainty:
-            significant = is_significant(velocity, errors[names.VELOCITY_BIAS, "velocityStd"])
+            std = errors[names.VELOCITY_BIAS, "velocityStd"]
+            significant = is_significant(velocity, std, coherent)
         assert estimate.steps is not None
         undecided = flag(estimate.undecided, False)
         return {

@@ -135,7 +135,8 @@ def _update_significance(folder: Path) -> None:
         shutil.copyfile(folder / names.QUALITY, partial)
         with h5py.File(partial, "r+") as file:
             for box in split(rate.shape, STRIP_PIXELS):
-                file["significant"][box.slices] = is_significant(rate.read(box), std.read(box))
+                maps = rate.read(box), std.read(box), file["coherent"][box.slices]
+                file["significant"][box.slices] = is_significant(*maps)
 
 
 def _update_statistics(folder: Path) -> None:
