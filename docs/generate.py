@@ -68,7 +68,7 @@ FILES_FOOTER = f"""
 | `estimated` | A bias could be estimated. `numLoops` says from how many loops. |
 | `coherent` | The short loops are more than noise. |
 | `cyclesReliable` | They are coherent, and few of them are a cycle off. On a small network, none may be. |
-| `significant` | The velocity in `velocityBias.h5` is over three times its bias error. For a method without that error, the bias stands out from the noise and reaches 1 mm/yr. |
+| `significant` | The velocity in `velocityBias.h5` is over three times its bias error, and the pixel is coherent. For a method without that error, the bias stands out from the noise and reaches 1 mm/yr. |
 | `extrapolated` | The bias has not faded by the longest pairs. |
 | `lostCycles` | Pairs lost cycles together, and were mended. `biasCycles.h5` says when. |
 | `undecidedCycles` | Another count of the cycles is about as likely. `cyclesReliable` is then 0, and the bias error covers both. |
@@ -83,6 +83,7 @@ Each HDF5 file keeps its input's attributes and adds these. The JSON files hold 
 | `PHASE_BIAS_VERSION`, `PHASE_BIAS_STEP` | The release and the step that wrote it. MintPy passes them on to `velocity.h5`. |
 | `PHASE_BIAS_METHOD`, `PHASE_BIAS_OPTIONS` | The method, and the resolved options as JSON. |
 | `PHASE_BIAS_FINAL` | On a velocity that went through MintPy's later steps: its series, those steps and what could not be followed, as JSON. |
+| `FILL_VALUES_SKIPPED` | On a series that the plugin inverted. Unlike MintPy, it took -999 and any phase beyond 5,000 rad for no-data. |
 | `PHASE_BIAS_INPUTS`, `_FINGERPRINT`, `_INVERSION`, `_SOURCES`, `_SEALED` | Digests of the inputs, which tell whether the file is current. |
 """
 

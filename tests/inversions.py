@@ -35,7 +35,8 @@ def holed_project(folder):
 def assert_same_inversion(ours, theirs):
     for name, tolerance in FILES.items():
         with h5py.File(ours / name) as a, h5py.File(theirs / name) as b:
-            assert dict(a.attrs) == dict(b.attrs)
+            added = {"FILL_VALUES_SKIPPED": "yes"} if name == "timeseries.h5" else {}
+            assert dict(a.attrs) == dict(b.attrs) | added
             assert {key: a[key].dtype for key in a} == {key: b[key].dtype for key in b}
             for key in a:
                 if a[key].ndim == 1:

@@ -62,28 +62,34 @@ def compared(finished, tmp_path_factory):
     return folder, json.loads((folder / "compare.json").read_text()), printed
 
 
-@pytest.mark.parametrize("method", ["joint", "zheng"])
-def test_velocities_equal_mintpys(tmp_path, method):
-    ours = simulate(tmp_path / "ours", kept=(1, 2, 3), dropped=(4, 5, 10))
+@pytest.fixture(scope="module")
+def wider(tmp_path_factory):
+    """A project, and MintPy's velocity of three of its networks. Do not write to it."""
+    root, velocities = tmp_path_factory.mktemp("wider"), {}
+    ours = simulate(root / "ours", kept=(1, 2, 3), dropped=(4, 5, 10))
     invert(ours)
-    before = checksums(ours / "inputs")
-    phasebias("compare", ours, "--bw", 1, 5, "--max-days", 24, "--method", method)
-    assert checksums(ours / "inputs") == before
     for label, limit in [
         ("bw1", ["--max-conn-num", 1]),
         ("bw5", ["--max-conn-num", 5]),
         ("max24d", ["--max-tbase", 24]),
     ]:
-        copy = tmp_path / label
+        copy = root / label
         shutil.copytree(ours / "inputs", copy / "inputs")
         mintpy(copy, "modify_network", STACK, *limit, "--noaux")
         invert(copy)
         mintpy(copy, "timeseries2velocity", "timeseries.h5")
-        np.testing.assert_allclose(
-            velocity(ours, f"velocity_{label}"),
-            1e3 * read(copy / "velocity.h5", "velocity"),
-            atol=0.01,
-        )
+        velocities[label] = 1e3 * read(copy / "velocity.h5", "velocity")
+    return ours, velocities
+
+
+@pytest.mark.parametrize("method", ["joint", "zheng"])
+def test_velocities_equal_mintpys(wider, tmp_path, method):
+    ours = shutil.copytree(wider[0], tmp_path / "ours")
+    before = checksums(ours / "inputs")
+    phasebias("compare", ours, "--bw", 1, 5, "--max-days", 24, "--method", method)
+    assert checksums(ours / "inputs") == before
+    for label, expected in wider[1].items():
+        np.testing.assert_allclose(velocity(ours, f"velocity_{label}"), expected, atol=0.01)
     before, after = (
         rms(velocity(ours, f"{kind}_bw1") - velocity(ours, f"{kind}_bw5"))
         for kind in ("velocity", "velocityBiasCorrected")
