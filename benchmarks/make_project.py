@@ -21,11 +21,9 @@ from mintpy_phasebias.io.stack import find_stack
 from mintpy_phasebias.simulate.scene import Scene
 
 
-def simulated_tile(folder: Path, dates: int) -> Path:
+def simulated_tile(folder: Path, dates: int, kept: list[int], dropped: list[int]) -> Path:
     scene = Scene(shape=(96, 128), intervals=(12,) * (dates - 1), looks=(4, 6))
-    return write_project(
-        scene, folder, levels(scene, 1, 2, 3, 4, 5), levels(scene, 6, 7, 8, 9, 10, 20)
-    )
+    return write_project(scene, folder, levels(scene, *kept), levels(scene, *dropped))
 
 
 def mirror(
@@ -83,6 +81,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--tiles", nargs=2, type=int, default=(2, 2), help="down and across")
     parser.add_argument("--dates", type=int, default=153)
+    parser.add_argument("--kept", nargs="+", type=int, default=[1, 2, 3, 4, 5])
+    parser.add_argument("--dropped", nargs="+", type=int, default=[6, 7, 8, 9, 10, 20])
     parser.add_argument("--like", type=Path, metavar="PROJECT")
     parser.add_argument("--compress", nargs="?", const="lzf", choices=("lzf", "gzip"))
     parser.add_argument("--chunks", default="mintpy", choices=("mintpy", "pair", "tile"))
@@ -90,8 +90,8 @@ def main() -> None:
     inputs = arguments.folder.resolve() / "inputs"
     inputs.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as scratch:
-        like = arguments.like
-        tile = find_stack(like) if like else simulated_tile(Path(scratch), arguments.dates)
+        like, network = arguments.like, (arguments.dates, arguments.kept, arguments.dropped)
+        tile = find_stack(like) if like else simulated_tile(Path(scratch), *network)
         for path in [tile, *tile.parent.glob("geometry*.h5")]:
             mirror(path, inputs / path.name, arguments.tiles, arguments.compress, arguments.chunks)
     invert(inputs.parent)

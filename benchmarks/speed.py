@@ -53,7 +53,9 @@ RATIOS = {
     "compare over run": ("compare", "joint"),
     "compare after run, over run": ("compare-after", "joint"),
     "invert over ifgram_inversion.py": ("invert", "mintpy-invert"),
-    "run over closure_phase_bias.py": ("joint", "mintpy-estimate"),
+    "run on Dask over run on threads": ("local", "joint"),
+    "closure_phase_bias.py over run": ("mintpy-estimate", "joint"),
+    "closure_phase_bias.py over zheng": ("mintpy-estimate", "zheng"),
 }
 NAMES = sorted({*METHODS, *(name for pair in RATIOS.values() for name in pair)})
 
@@ -92,6 +94,7 @@ def commands(stack: Path, arguments: argparse.Namespace) -> dict[str, list[str]]
             "--num-worker",
             cores,
         ],
+        "local": ["-m", "mintpy_phasebias", "run", *ours, "-c", "local"],
         "invert": ["-m", "mintpy_phasebias", "invert", *ours],
         **APPS,
         "mintpy-invert": [
