@@ -63,7 +63,8 @@ def mirror(
 def copy_chunks(cube: h5py.Dataset, values: np.ndarray, start: int) -> None:
     """Rounded to 1/128, so that they shrink."""
     (count, rows, columns), packed = values.shape, {}
-    four = np.pad(np.round(values * 128.0) / 128, [(0, 0), (0, rows), (0, columns)], "symmetric")
+    rounded = np.sign(values) * np.ceil(np.abs(values) * 128.0) / 128  # zero is no-data
+    four = np.pad(rounded, [(0, 0), (0, rows), (0, columns)], "symmetric")
     cube[start : start + count, : 2 * rows, : 2 * columns] = four
     for top in range(0, cube.shape[1], rows):
         for left in range(0, cube.shape[2], columns):
