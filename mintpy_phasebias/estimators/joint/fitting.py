@@ -36,9 +36,9 @@ def fit_model(terms: Terms, residual: Floats, steps: int = FIT_STEPS) -> ErrorMo
     pairs, pixels = len(terms.network), max(residual.shape[1], 1)
     residual = _of_like_power(residual).astype(float)
     factors, penalty = _noise_factors(terms.network)
-    level = max(float((residual**2).sum()) / pixels / pairs, MIN_NOISE**2)
+    variance = max(float((residual**2).sum()) / pixels / pairs, MIN_NOISE**2)
     logs = np.zeros(factors.shape[1])
-    model = ErrorModel(terms, np.full(pairs, np.sqrt(level)), np.full(len(COMPONENTS), level))
+    model = ErrorModel(terms, np.full(pairs, np.sqrt(variance)), np.full(len(COMPONENTS), variance))
     prior = np.s_[pairs : pairs + len(terms.component)]
     for _ in range(steps):
         squares, redundancy = adjust(model.equations, residual, model.noise)
@@ -54,8 +54,8 @@ def fit_model(terms: Terms, residual: Floats, steps: int = FIT_STEPS) -> ErrorMo
         variances = model.variances * (seen + HOLD) / (np.maximum(due, 0) + HOLD)
         # Closure sees little of some field modes, and would blow them up to explain its own misfit.
         variances[FIELDS] = min(variances[FIELDS], variances[MEAN])
-        noise = np.maximum(np.sqrt(level * np.exp(factors @ logs)), MIN_NOISE)
-        model = ErrorModel(terms, noise, variances.clip(level / MAX_RATIO, level * MAX_RATIO))
+        noise = np.maximum(np.sqrt(variance * np.exp(factors @ logs)), MIN_NOISE)
+        model = ErrorModel(terms, noise, variances.clip(variance / MAX_RATIO, variance * MAX_RATIO))
     return model
 
 

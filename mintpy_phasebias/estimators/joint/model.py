@@ -3,7 +3,7 @@
     pair = ground + wander + drift + noise
 
 The ground's phase is free. The rest is random, with variances that the whole scene shares up to
-one level for each pixel. The prior enters as pseudo-observations of zero, each of which ties an
+one factor for each pixel. The prior enters as pseudo-observations of zero, each of which ties an
 unknown to a few others, so the normal equations are sparse however many dates there are.
 """
 

@@ -51,7 +51,12 @@ class Neighbours:
         self._guide_noise = pixel_noise(_guide(sample, coherence))[:, None, None]
         own, mean, count, _ = self._pooled(sample, coherence)
         chosen = count > MIN_NEIGHBOURS
-        parts = own[:, chosen], mean[:, chosen], count[chosen], sample.level[chosen.ravel()]
+        parts = (
+            own[:, chosen],
+            mean[:, chosen],
+            count[chosen],
+            sample.variance_factor[chosen.ravel()],
+        )
         self.drift_share, self.noise_share = self._shares(*parts)
         self.depth = 4 * len(self._resolved)
         # (date, drift): what a usual pixel's own noise in the drift adds to the ground in the end.
@@ -82,11 +87,11 @@ class Neighbours:
         return own, means[:-1], np.maximum(count, 1), means[-1]
 
     def _shares(
-        self, own: Floats, mean: Floats, count: Floats, level: Floats
+        self, own: Floats, mean: Floats, count: Floats, variance_factor: Floats
     ) -> tuple[float, float]:
         """A way that is well resolved shows the drift's share, and one that is not the noise's."""
         apart = (own - mean) ** 2 / (1 - 1 / count)
-        shared = 1 - ratio((apart / level).sum(1), (own**2 / level).sum(1), 1)
+        shared = 1 - ratio((apart / variance_factor).sum(1), (own**2 / variance_factor).sum(1), 1)
         parts = np.column_stack([self._resolved, 1 - self._resolved])
         drift, noise = np.linalg.lstsq(parts, shared, rcond=None)[0].clip(0, MAX_SHARED).tolist()
         return max(drift, noise), noise

@@ -40,12 +40,12 @@ class Pixels(NamedTuple):
 
 class Outcome(NamedTuple):
     """The `error` (pair, pixel) in radians, as expected where it is missing; the `drift` (mode x
-    season, pixel). By pixel: the level of the noise, the mean weight of the pairs by their
+    season, pixel). By pixel: the variance factor, the mean weight of the pairs by their
     influence, how many are a cycle off, their number, and the share of the influence it lacks."""
 
     error: Floats
     drift: Floats
-    level: Floats
+    variance_factor: Floats
     weight: Floats
     slips: Floats
     pairs: Floats
@@ -64,8 +64,8 @@ def solve_pixels(solver: Solver, pixels: Pixels) -> Outcome:
             tile, effort = Tile.of(solver, int(chosen.sum())), np.array(steps, int)
             group = _Group(np.flatnonzero(chosen), ROUNDS * bool(steps), effort, tile)
             _solve_group(solver, pixels, group, SLIP, error, drift, found)
-    level, weight, slips = found
-    return Outcome(error, drift, level, weight, slips, count, lacking)
+    variance_factor, weight, slips = found
+    return Outcome(error, drift, variance_factor, weight, slips, count, lacking)
 
 
 class _Group(NamedTuple):
@@ -98,7 +98,7 @@ def _solve_group(
     drift: Floats,
     found: Floats,
 ) -> None:
-    """`found` (3, pixel) gets the level, the weight and the slips of an `Outcome`."""
+    """`found` (3, pixel) gets the variance factor, the weight and the slips of an `Outcome`."""
     tile = group.tile
     residual, weight, ground = tile.residual, tile.weight, tile.solution
     pairs, width = weight.shape
@@ -138,7 +138,7 @@ def _solve_group(
                 sums[2, p] += ONE if abs(left - bias) > np.float32(slip) else ZERO
                 residual[pair, p] = left + reference_cycles if own > ZERO else bias
         for p in range(width):
-            sums[0, p] = tile.level[p]
+            sums[0, p] = tile.variance_factor[p]
         store(residual, chosen, error)
         store(ground[solver.dates :], chosen, drift)
         store(sums, chosen, found)

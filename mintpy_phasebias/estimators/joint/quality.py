@@ -73,7 +73,7 @@ class Quality:
         drift = _by_mode(outcome)
         bias, noise = (
             self._shortest_rate * drift[0],
-            outcome.level / np.maximum(outcome.weight, MIN_WEIGHT),
+            outcome.variance_factor / np.maximum(outcome.weight, MIN_WEIGHT),
         )
         unchecked = ASSUMED.unchecked_share * outcome.lacking**2
         own_rate = np.sqrt(
@@ -142,4 +142,6 @@ def _unseen(network: Network) -> Floats:
 
 def _by_mode(outcome: Outcome) -> Floats:
     """The drift as (mode, season, pixel)."""
-    return outcome.drift.reshape(len(MODES), len(outcome.drift) // len(MODES), len(outcome.level))
+    return outcome.drift.reshape(
+        len(MODES), len(outcome.drift) // len(MODES), len(outcome.variance_factor)
+    )

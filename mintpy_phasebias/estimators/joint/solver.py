@@ -1,6 +1,6 @@
 """The error model solved for each pixel with weights of its own: step 4 in docs/theory.md.
 
-This is `reference.solve` for a tile of pixels, with a few steps of conjugate gradients in place of
+This is `exact.solve` for a tile of pixels, with a few steps of conjugate gradients in place of
 the exact solution of G' W G x = G' W v. The scene's own equations, where W = 1, precondition them.
 """
 
@@ -22,7 +22,7 @@ from .model import ErrorModel
 CYCLE_ERRORS, TAILS = np.float32(ASSUMED.cycle_errors), np.float32(ASSUMED.tails)
 # The fit takes up about half of the noise, so what it leaves understates the noise by this factor.
 NOISE_PER_MISFIT = 2.0
-# A pixel with fewer loops than this takes the rest of its noise level from the scene.
+# A pixel with fewer loops than this takes the rest of its variance factor from the scene.
 MIN_LOOPS = 4
 # In radians squared: the variance of a random phase, which no wrapped noise exceeds; and a floor
 # that keeps a pixel whose loops close exactly from dividing by zero.
@@ -70,7 +70,7 @@ class Tile(NamedTuple):
     Given by pair: the `residual` in radians, and its `weight`, which is 0 where it is missing.
     Found by equation, pairs first, in units of the noise: the `values` without wrong cycles, the
     `misfit` that the solution leaves of them, and their `robust` weights.
-    Also found: the `solution` for ground and drift, and the `level` of the noise's variance.
+    Also found: the `solution` for ground and drift, and the `variance_factor` of the noise.
     The others are vectors of the conjugate gradients, by unknown and by equation.
     """
 
@@ -80,7 +80,7 @@ class Tile(NamedTuple):
     misfit: Floats
     robust: Floats
     solution: Floats
-    level: Floats
+    variance_factor: Floats
     gradient: Floats
     direction: Floats
     change: Floats
@@ -95,7 +95,7 @@ class Tile(NamedTuple):
         width = tile_width(pixels, 4 * sum(sizes))
         tile = cls(*(new_tile(size, width) for size in sizes))
         tile.robust[pairs:] = 1
-        return tile._replace(level=tile.level[0])
+        return tile._replace(variance_factor=tile.variance_factor[0])
 
 
 @subroutine
@@ -121,7 +121,7 @@ def solve(solver: Solver, tile: Tile, rounds: int, steps: Ints) -> None:
     for p in range(width):
         loops = max(count[p] - (solver.dates - 1), 0.0)
         borrowed = max(MIN_LOOPS - loops, 0.0)
-        tile.level[p] = (power[p] + borrowed) / (loops + borrowed) + MIN_VARIANCE
+        tile.variance_factor[p] = (power[p] + borrowed) / (loops + borrowed) + MIN_VARIANCE
 
 
 @subroutine

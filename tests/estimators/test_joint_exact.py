@@ -5,7 +5,7 @@ import pytest
 from helpers import band, network, rms
 
 from mintpy_phasebias.core.banded_solver import Inversion
-from mintpy_phasebias.estimators.joint import passes, reference
+from mintpy_phasebias.estimators.joint import exact, passes
 from mintpy_phasebias.estimators.joint.decay import Decay
 from mintpy_phasebias.estimators.joint.model import ErrorModel, Terms
 from mintpy_phasebias.estimators.joint.solver import Solver
@@ -35,10 +35,10 @@ def noisy_pixels(count=21):
     return passes.Pixels(phase, coherence, series, *ends, reference_cycles, scales)
 
 
-def exact(pixels):
+def solved_exactly(pixels):
     phi = pixels.phase - pixels.reference_cycles[:, None] - NET.difference(pixels.series)
     return [
-        reference.solve(MODEL, phi[:, k], pixels.coherence[:, k], pixels.scales, passes.ROUNDS)
+        exact.solve(MODEL, phi[:, k], pixels.coherence[:, k], pixels.scales, passes.ROUNDS)
         for k in range(phi.shape[1] - 1)
     ]
 
@@ -46,7 +46,7 @@ def exact(pixels):
 def test_the_solution_that_ships_is_within_a_small_part_of_the_noise_of_the_exact_one():
     """The tolerances are those that docs/theory.md states."""
     pixels = noisy_pixels(101)
-    found, solutions = passes.solve_pixels(SOLVER, pixels).error[:, :-1], exact(pixels)
+    found, solutions = passes.solve_pixels(SOLVER, pixels).error[:, :-1], solved_exactly(pixels)
     present = ~np.isnan(pixels.phase[:, :-1])
     expected = (
         np.transpose([each.e for each in solutions]) + pixels.reference_cycles[:, None] * present
@@ -64,11 +64,11 @@ def test_the_converged_solution_is_the_exact_one(monkeypatch):
         monkeypatch.setattr(passes, name, (15,) * 6)
     pixels = noisy_pixels()
     outcome = passes.solve_pixels(SOLVER, pixels)
-    for k, solution in enumerate(exact(pixels)):
+    for k, solution in enumerate(solved_exactly(pixels)):
         present = ~np.isnan(pixels.phase[:, k])
         expected = solution.e + pixels.reference_cycles * present
         np.testing.assert_allclose(outcome.error[:, k], expected, atol=1e-3)
-        assert outcome.level[k] == pytest.approx(solution.level, rel=1e-3)
+        assert outcome.variance_factor[k] == pytest.approx(solution.variance_factor, rel=1e-3)
         assert outcome.pairs[k] == present.sum()
         assert outcome.lacking[k] == pytest.approx(SOLVER.influence[~present].sum(), abs=1e-6)
     assert not outcome.error[:, -1].any()

@@ -25,11 +25,11 @@ from .solver import (
 
 class Solution(NamedTuple):
     """The ground's phase `theta` by date; the error `e` = phi - A theta, or what the model expects
-    in a missing pair; and the `level` of the noise: its variance over that of the scene's model."""
+    in a missing pair; and the `variance_factor`: its noise's variance over that of the scene."""
 
     theta: Floats
     e: Floats
-    level: float
+    variance_factor: float
 
 
 def pair_weights(gamma: Floats, present: Bools, scales: Floats) -> Floats:
@@ -80,8 +80,12 @@ def solve(model: ErrorModel, phi: Floats, gamma: Floats, scales: Floats, rounds:
 
     loops = max(present.sum() - (network.num_dates - 1), 0)
     borrowed = max(MIN_LOOPS - loops, 0)
-    level = (np.sum(robust * ((repaired - fit) / sigma) ** 2) + borrowed) / (loops + borrowed)
+    variance_factor = (np.sum(robust * ((repaired - fit) / sigma) ** 2) + borrowed) / (
+        loops + borrowed
+    )
     theta = x[: network.num_dates]
     return Solution(
-        theta, np.where(present, phi, fit) - network.difference(theta), level + MIN_VARIANCE
+        theta,
+        np.where(present, phi, fit) - network.difference(theta),
+        variance_factor + MIN_VARIANCE,
     )
