@@ -270,5 +270,6 @@ def _quotas(root: Path) -> list[float]:
             base = root / "sys/fs/cgroup" / controllers / folder
             with suppress(OSError, ValueError):  # no such group in here, or a quota of "max"
                 quota, period = map(int, " ".join((base / f).read_text() for f in files).split())
-                quotas += [quota / period] * (quota > 0)
+                if quota > 0:
+                    quotas.append(quota / period)
     return quotas

@@ -108,7 +108,7 @@ def _warn_of_bad_pairs(project: Project, sample: Observations) -> list[str]:
             f" {remedy}",
         )
     if names:
-        kept = f" The series is inverted from {bad.kept.sum()} of them." * bool(bad.kept.any())
+        kept = f" The series is inverted from {bad.kept.sum()} of them." if bad.kept.any() else ""
         project.messages.warn(
             f"{len(names)} {'pair fits' if len(names) == 1 else 'pairs fit'} no loop over most of"
             f" the coherent ground, unlike others of that length, and may be corrupt.{kept} To"

@@ -99,7 +99,9 @@ def explain_agreement(comparison: dict[str, Any]) -> str:
     text = f"{describe_widening(comparison)} {describe_sharing(alone)}".strip()
     for label, why in alone["left_out"].items():
         text += f" {label} is left out: it {why}."
-    return text + f" No statistic counts the {noise:,} pixels whose loops are noise." * bool(noise)
+    if noise:
+        text += f" No statistic counts the {noise:,} pixels whose loops are noise."
+    return text
 
 
 def describe_gnss(found: dict[str, Any]) -> str:
@@ -113,7 +115,7 @@ def describe_gnss(found: dict[str, Any]) -> str:
         digits = 1 if std >= 0.1 else 2
         text += f", a change of {round(after - before, digits) + 0:+.{digits}f} ± {std:.{digits}f}"
     lone = found["verdict"] == gnss.CANNOT_TELL and found["telling"] == 1
-    return text + "." + " Only one of them stands on biased ground." * lone
+    return f"{text}. Only one of them stands on biased ground." if lone else f"{text}."
 
 
 def describe_skipped(found: dict[str, Any]) -> list[str]:

@@ -148,13 +148,14 @@ def describe_steepness(found: dict[str, Any], listed: list[dict[str, Any]]) -> s
         return "Steepest motion: the short pairs show none that would keep a pair from unwrapping."
     days = step["longest_days"]
     planned = sum(pair["days"] > days for pair in listed)
-    return (
+    text = (
         f"Steepest motion: neighbouring pixels part by at least {step['mm_yr']:.0f} mm/yr, most at"
         f" (y, x) {step['pixel']}.\n  Pairs of over {days} days cannot be unwrapped there:"
         f" {step['longer_pairs']} of the stack's, and {planned} of those listed below."
-        + "\n  They still help elsewhere, and a run mends or marks the cycles that they lose."
-        * bool(step["longer_pairs"] + planned)
     )
+    if step["longer_pairs"] or planned:
+        text += "\n  They still help elsewhere, and a run mends or marks the cycles that they lose."
+    return text
 
 
 def describe_worth(found: dict[str, Any]) -> str:

@@ -183,7 +183,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         dataset, wanted = self._stock_dataset, self.options.fix_unwrap
         if wanted is None and self.enabled:
             wanted = uses_repair(find_stack(self.stack), dataset, None, Messages())
-        return dataset + names.REPAIRED_SUFFIX * bool(wanted)
+        return dataset + names.REPAIRED_SUFFIX if wanted else dataset
 
     def _run_stock(self, step: str) -> None:
         if self.enabled and STEPS.index(step) > STEPS.index("correct_bias"):

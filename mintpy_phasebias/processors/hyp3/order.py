@@ -121,7 +121,8 @@ def _granules(products: Sequence[Product], request: Request) -> dict[str, tuple[
         }
         near = [names for names in counts if off[names] < min(off.values()) + SAME_FRAME]
         chosen[date] = max(near, key=counts.__getitem__)
-        doubtful += [date] * (len(near) < len(counts) and date in request.dates)
+        if len(near) < len(counts) and date in request.dates:
+            doubtful.append(date)
     if doubtful:
         log.warning(
             "%d date(s) have scenes of several frames. The jobs take the one nearest to the"
