@@ -136,7 +136,7 @@ def before_and_after(folder: Path) -> Figure:
 def report(folder: Path) -> Image.Image:
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1040, "height": 862})
+        page = browser.new_page(viewport={"width": 1040, "height": 960})
         page.goto((folder / "phaseBiasReport.html").absolute().as_uri())
         page.wait_for_selector("#explorer.live")
         return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
