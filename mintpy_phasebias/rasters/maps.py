@@ -75,11 +75,6 @@ class Series(Raster):
     def reference(self) -> Pixel | None:
         return hdf5.pixel_inside(self.attrs, self.shape)
 
-    def at(self, pixels: Sequence[Pixel], dates: Sequence[str]) -> Floats:
-        """(pixel, date) in the file's unit, on some of its `dates`."""
-        values = np.array([self.read(Box.pixel(*pixel))[:, 0, 0] for pixel in pixels])
-        return values[:, date_indices(dates, self.dates)]
-
     def aligned(self, values: Floats, dates: Sequence[str]) -> Floats:
         """Of `values` (date, ...) on `dates`: this series' dates, less its reference date."""
         reference = self.attrs.get("REF_DATE", "")
