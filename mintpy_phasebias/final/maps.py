@@ -127,12 +127,12 @@ class Final:
 
     def maps(self, box: Box, step: int = 1) -> dict[str, Array]:
         """The `RATES` and the `FLAGS`, without those that the folder lacks."""
-        flags = read_flags(self.folder, box, step)
+        flags = read_flags(self.folder, box, step, [*FLAGS, "coherent"])
+        coherent = flags.pop("coherent", True)
         rates = self._from_files(box, step) or self._from_series(box, step)
         rates["original_velocity"] = rates["velocity"] + rates["bias"]
         if "bias_error" in rates:
             rates["total_error"] = np.hypot(rates["bias_error"], rates["fit_error"])
-            coherent = read_flags(self.folder, box, step, ["coherent"]).get("coherent", True)
             flags["significant"] = is_significant(rates["bias"], rates["bias_error"], coherent)
         blank = 0 * rates["velocity"]
         return {name: (rates[name] + blank).astype("f4") for name in RATES if name in rates} | flags
