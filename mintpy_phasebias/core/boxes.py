@@ -70,6 +70,11 @@ class Box(NamedTuple):
             np.arange(self.left, self.right) == pixel[1],
         )
 
+    def highest(self, values: Array) -> Pixel:
+        """The first pixel with the largest of these `values`, one for each pixel of the box."""
+        y, x = divmod(int(values.argmax()), self.shape[1])
+        return self.top + y, self.left + x
+
     def cut(self, values: Array, outer: Box) -> Array:
         """This box's part of (..., y, x) values that cover `outer`."""
         return values[(..., *self.within(outer).slices)]

@@ -163,6 +163,5 @@ def _coherent_pixel(task: Link) -> tuple[int, int]:
     found = []
     for box in islice(scattered_patches(task.grid.shape, 4), 32):
         _, quality, covered = task.phases(box)
-        y, x = divmod(int(quality.argmax()), box.shape[1])
-        found.append((quality.max(), covered.sum(), box.top + y, box.left + x))
+        found.append((quality.max(), covered.sum(), *box.highest(quality)))
     return max(found)[2:]

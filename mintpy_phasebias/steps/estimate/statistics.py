@@ -65,8 +65,7 @@ def most_changed(place: Place) -> Pixel:
     velocity, found = open_raster(place(names.VELOCITY_BIAS), ("velocity",)), []
     for box in split(velocity.shape, STRIP_PIXELS):
         size = np.nan_to_num(np.abs(velocity.read(box)))
-        y, x = divmod(int(size.argmax()), box.shape[1])
-        found.append((size.max(), box.top + y, box.left + x))
+        found.append((size.max(), *box.highest(size)))
     return max(found)[1:]
 
 

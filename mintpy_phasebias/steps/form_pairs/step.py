@@ -54,12 +54,11 @@ class FormPairs:
         sums = self.sums(box)
         phase, coherence = phase_and_coherence(sums, self.first, self.second, self.least)
         merit = coherence.mean(0) * coherence.all(0)
-        y, x = divmod(int(merit.argmax()), box.shape[1])
         return {
             (self.name, "wrapPhase"): phase,
             (self.name, "coherence"): coherence,
             (SUMS, "covered"): (sums.looks > 0).sum((1, 2)),
-            (SUMS, "best"): np.array([merit.max(), box.top + y, box.left + x]),
+            (SUMS, "best"): np.array([merit.max(), *box.highest(merit)]),
         }
 
 
