@@ -74,6 +74,11 @@ def open_places(inputs: Path, attrs: hdf5.Attrs, shape: Shape) -> Places:
     )
 
 
+def geometry_file(inputs: Path, attrs: hdf5.Attrs) -> Path:
+    """The one on the grid that `attrs` describe."""
+    return inputs / ("geometryGeo.h5" if "Y_FIRST" in attrs else "geometryRadar.h5")
+
+
 def geometry_map(path: Path, name: str, shape: Shape | None = None) -> Raster | None:
     if not path.is_file():
         return None

@@ -11,7 +11,7 @@ from ..core.arrays import Floats
 from ..core.boxes import Box, Shape
 from ..errors import InputError
 from ..io import hdf5
-from .places import geometry_map, near
+from .places import geometry_file, geometry_map, near
 
 log = logging.getLogger(__name__)
 # Degrees. Radar satellites in sun-synchronous orbits are inclined by 97.4 to 98.6. The swath's
@@ -27,7 +27,7 @@ class Sight:
     """
 
     def __init__(self, inputs: Path, attrs: hdf5.Attrs, shape: Shape, latitude: float) -> None:
-        self._path = inputs / f"geometry{'Geo' if 'Y_FIRST' in attrs else 'Radar'}.h5"
+        self._path = geometry_file(inputs, attrs)
         self._attrs, self._shape, self._latitude = attrs, shape, latitude
         self._incidence = geometry_map(self._path, "incidenceAngle", shape)
         self._azimuth = geometry_map(self._path, "azimuthAngle", shape)

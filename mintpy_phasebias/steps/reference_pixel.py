@@ -12,7 +12,7 @@ from ..core.arrays import CYCLE, DAYS_PER_YEAR, valid_mean, wrap
 from ..core.boxes import Box, Pixel
 from ..core.exclusions import Exclusions
 from ..diagnostics.coherent import ShortLoops
-from ..final.places import geometry_map
+from ..final.places import geometry_file, geometry_map
 from ..io.names import WATER_MASK
 from ..project.reference import coherent_pixels, reference_command
 from ..project.scene import SurveyedScene
@@ -64,7 +64,7 @@ def why_unusable(scene: SurveyedScene, pixel: Pixel) -> str:
         for x in (project.options.water_mask, mintpys_mask(stack, WATER_MASK))
         if x
     ]
-    geometry = stack.path.with_name(f"geometry{'Geo' if 'Y_FIRST' in stack.attrs else 'Radar'}.h5")
+    geometry = geometry_file(stack.path.parent, stack.attrs)
     if (mask := geometry_map(geometry, "waterMask")) and mask.shape == stack.shape:
         masks.append(mask)
     if wet := next((mask for mask in masks if not mask.read(box).all()), None):
