@@ -82,15 +82,19 @@ def _unreadable(path: Path, vrt: Path, within: tuple[Path, ...]) -> InputError:
     )
 
 
+def _slc_places(folder: Path) -> list[Path]:
+    """merged/SLC comes first: stripmapStack's SLC/ holds the images before coregistration."""
+    return [folder / "merged" / "SLC", folder, folder / "SLC"]
+
+
 def has_dated_slcs(folder: Path) -> bool:
-    places = (folder / "merged" / "SLC", folder, folder / "SLC")
-    return any(any(dated.glob("*.slc*")) for inner in places for dated in _dated_folders(inner)[:3])
+    first_few = (dated for inner in _slc_places(folder) for dated in _dated_folders(inner)[:3])
+    return any(any(dated.glob("*.slc*")) for dated in first_few)
 
 
 def find_slcs(folder: Path) -> dict[str, Image]:
     """The SLC of each date, in the layout of topsStack or stripmapStack."""
-    # merged/SLC comes first: stripmapStack's SLC/ holds the images before coregistration.
-    for inner in (folder / "merged" / "SLC", folder, folder / "SLC"):
+    for inner in _slc_places(folder):
         if dated := _dated_folders(inner):
             break
     if len(dated) < 2:
