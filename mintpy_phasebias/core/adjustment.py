@@ -7,8 +7,8 @@ from scipy import sparse
 
 from .arrays import Floats, contiguous
 from .compiling import kernel
-from .sparse_algebra import Factors, SparseRows, add_product, divide_by_lower
-from .tiles import clear, new_tile, tile_width
+from .sparse_algebra import WIDTH, LeastSquares, add_product, fit
+from .tiles import clear
 
 
 def adjust(equations: sparse.csr_array, values: Floats, std: Floats) -> tuple[Floats, Floats]:
@@ -18,60 +18,38 @@ def adjust(equations: sparse.csr_array, values: Floats, std: Floats) -> tuple[Fl
     Returns by row the squared misfit, summed over the pixels, and the redundancy number, which is
     the diagonal of 1 - G (G' G)^-1 G'.
     """
-    rows, unknowns = equations.shape
-    squares, redundancy = np.zeros((2, rows))
-    width = tile_width(rows, 8 * (rows + unknowns))
-    _adjust(
-        SparseRows.of(equations, float),
-        SparseRows.of(-equations.T, float),
-        Factors.of(equations.T @ equations, float),
-        contiguous(values, float),
-        1 / std,
-        new_tile(rows, width, float),
-        new_tile(unknowns, width, float),
-        squares,
-        redundancy,
-    )
-    return squares, redundancy
+    system = LeastSquares.of(equations, float)
+    squares, redundancy = np.zeros((2, system.rows))
+    tiles = tuple(map(system.tile, (system.rows, system.unknowns, system.unknowns)))
+    _adjust(system, contiguous(values / std[:, None], float), tiles, squares, redundancy)
+    return squares[: equations.shape[0]], redundancy[: equations.shape[0]]
 
 
 @kernel
 def _adjust(
-    equations: SparseRows,
-    negated_transposed: SparseRows,
-    factors: Factors,
+    system: LeastSquares,
     values: Floats,
-    scale: Floats,
-    misfit: Floats,
-    unknowns: Floats,
+    tiles: tuple[Floats, ...],
     squares: Floats,
     redundancy: Floats,
 ) -> None:
-    width = misfit.shape[1]
-    power = np.zeros(width)
-    for start in range(0, values.shape[1], width):
+    (misfit, x, room), power = tiles, np.zeros(WIDTH)
+    for start in range(0, values.shape[1], WIDTH):
         clear(misfit)
-        clear(unknowns)
         for pair in range(len(values)):
-            given, factor = values[pair, start : start + width], scale[pair]
-            for p in range(len(given)):
-                misfit[pair, p] = given[p] * factor
-        add_product(negated_transposed, misfit, unknowns)
-        divide_by_lower(factors, unknowns, power)
-        add_product(factors.backward, unknowns, unknowns)
-        add_product(equations, unknowns, misfit)
+            for p, value in enumerate(values[pair, start : start + WIDTH]):
+                misfit[pair, p] = value
+        fit(system, misfit, x, room, power)
+        x *= -1
+        add_product(system.equations, x, misfit)
         for row in range(len(misfit)):
             squares[row] += np.dot(misfit[row], misfit[row])
-
-    # Here the columns of a tile are rows of G.
-    rows, columns, entries = equations
-    piece = 0
-    for start in range(0, len(redundancy), width):
-        clear(unknowns)
-        while piece < len(rows) and rows[piece] < start + width:
-            for k in range(columns.shape[1]):
-                unknowns[columns[piece, k], int(rows[piece]) - start] += entries[piece, k]
-            piece += 1
-        divide_by_lower(factors, unknowns, power)
-        for p in range(min(width, len(redundancy) - start)):
+    # Here each pixel observes 1 in a row of its own.
+    for start in range(0, len(redundancy), WIDTH):
+        count = min(WIDTH, len(redundancy) - start)
+        clear(misfit)
+        for p in range(count):
+            misfit[start + p, p] = 1
+        fit(system, misfit, x, room, power)
+        for p in range(count):
             redundancy[start + p] = 1 - power[p]

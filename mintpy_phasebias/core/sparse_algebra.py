@@ -1,4 +1,4 @@
-"""One sparse matrix, or its inverse, applied to a tile of pixels."""
+"""Sparse least-squares equations that all pixels share, applied to a tile of them."""
 
 from __future__ import annotations
 
@@ -11,92 +11,101 @@ from scipy.sparse.linalg import splu
 
 from .arrays import Floats, Ints, contiguous
 from .compiling import subroutine
+from .tiles import clear, new_tile
 
-# `add_product` sums so many terms of a row before it stores the result.
-TERMS = 5
+# Matrices are held in squares of this side, so that each value that is loaded is used four times.
+SIDE = 4
+# The pixels of a tile. With a constant, the compiler needs no loop over them.
+WIDTH = 64
 # An entry of a unit triangular factor below this changes no digit, and may be a slow subnormal.
 NEGLIGIBLE = 1e-18
 
 
-class SparseRows(NamedTuple):
-    """Piece k is a part of row `rows[k]`, with the `values[k]` in the `columns[k]`."""
+class Squares(NamedTuple):
+    """Square k of a matrix holds the `values[k]`, from row `rows[k]` and column `columns[k]` on."""
 
     rows: Ints
     columns: Ints
     values: Floats
 
     @classmethod
-    def of(cls, matrix: sparse.sparray, dtype: DTypeLike = np.float32) -> SparseRows:
-        matrix = sparse.csr_array(matrix)
-        pieces = -(-np.diff(matrix.indptr) // TERMS)
-        rows = np.repeat(np.arange(len(pieces)), pieces)
-        number = np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
-        entry = (matrix.indptr[rows] + TERMS * number)[:, None] + np.arange(TERMS)
-        # A short piece repeats its last column, with a value of zero.
-        kept = np.minimum(entry, matrix.indptr[rows + 1, None] - 1)
+    def of(cls, matrix: sparse.sparray, dtype: DTypeLike, step: int = 1) -> Squares:
+        """From the first row to the last, or with a `step` of -1 from the last to the first."""
+        found = sparse.csr_array(matrix).tobsr((SIDE, SIDE))
+        rows = np.repeat(np.arange(len(found.indptr) - 1), np.diff(found.indptr))
         return cls(
-            contiguous(rows, np.uint32),
-            contiguous(matrix.indices[kept], np.uint32),
-            contiguous(matrix.data[kept] * (kept == entry), dtype),
+            contiguous(SIDE * rows[::step], np.uint32),
+            contiguous(SIDE * found.indices[::step], np.uint32),
+            contiguous(found.data[::step], dtype),
         )
 
-    def renamed(self, names: Ints) -> SparseRows:
-        """With row and column k moved to `names[k]`, and the pieces in the same order."""
-        names = names.astype(np.uint32)
-        return SparseRows(names[self.rows], names[self.columns], self.values)
 
+class LeastSquares(NamedTuple):
+    """The `equations` G, and G' G as L D L', where D and the diagonal of L consist of squares.
 
-class Factors(NamedTuple):
-    """L D L' of a sparse positive definite matrix, in an order that keeps L sparse.
-
-    `forward` is 1 - L, and `backward` is 1 - L', each in the order of its substitution.
+    `forward` is 1 - L, and `backward` is 1 - L', each in the order of its substitution. G is padded
+    to so many `rows` and `unknowns`. L is sparse if the unknowns of an equation lie close together.
     """
 
-    forward: SparseRows
-    inverse_pivots: Floats
-    backward: SparseRows
+    equations: Squares
+    transposed: Squares
+    forward: Squares
+    inverse_diagonal: Squares
+    backward: Squares
+    rows: int
+    unknowns: int
 
     @classmethod
-    def of(cls, matrix: sparse.sparray, dtype: DTypeLike = np.float32) -> Factors:
-        # Without pivoting, the LU factors of a symmetric matrix are L and D L'.
-        options = {"SymmetricMode": True}
-        found = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options=options)
-        lower, order = -sparse.csr_array(sparse.tril(found.L, -1)), np.argsort(found.perm_c)
-        lower.data[np.abs(lower.data) < NEGLIGIBLE] = 0
-        lower.eliminate_zeros()
-        rows, columns, values = SparseRows.of(lower.T, dtype)
-        return cls(
-            SparseRows.of(lower, dtype).renamed(order),
-            contiguous(1 / found.U.diagonal()[found.perm_c], dtype),
-            SparseRows(rows[::-1].copy(), columns[::-1].copy(), values[::-1].copy()).renamed(order),
-        )
+    def of(cls, equations: sparse.sparray, dtype: DTypeLike = np.float32) -> LeastSquares:
+        matrix, (rows, size) = sparse.csr_array(equations, copy=True), equations.shape
+        matrix.resize(rows + -rows % SIDE, size + -size % SIDE)
+        padding = sparse.diags(1.0 * (np.arange(matrix.shape[1]) >= size))
+        lower, inverse = _factors(sparse.csc_array(matrix.T @ matrix + padding))
+        parts = [Squares.of(each, dtype) for each in (matrix, matrix.T, -lower, inverse)]
+        return cls._make([*parts, Squares.of(-lower.T, dtype, -1), *matrix.shape])
+
+    def tile(self, rows: int) -> Floats:
+        return new_tile(rows, WIDTH, self.equations.values.dtype)
+
+
+def _factors(normal: sparse.csc_array) -> tuple[sparse.sparray, sparse.sparray]:
+    """L - 1, and the inverse of D."""
+    # Without pivoting, the LU factors of a symmetric matrix are a triangle T, and P T'.
+    found = splu(normal, "NATURAL", 0.0, options={"SymmetricMode": True})
+    triangle, count = sparse.coo_array(found.L), normal.shape[0] // SIDE
+    (square, row), (other, column) = divmod(triangle.row, SIDE), divmod(triangle.col, SIDE)
+    own, corners = square == other, np.zeros((count, SIDE, SIDE))
+    corners[square[own], row[own], column[own]] = triangle.data[own]
+    undo = sparse.bsr_array((np.linalg.inv(corners), np.arange(count), np.arange(count + 1)))
+    triangle.data[own | (np.abs(triangle.data) < NEGLIGIBLE)] = 0
+    triangle.eliminate_zeros()
+    return triangle @ undo, undo.T @ sparse.diags(1 / found.U.diagonal()) @ undo
 
 
 @subroutine
-def add_product(matrix: SparseRows, x: Floats, y: Floats) -> None:
+def add_product(matrix: Squares, x: Floats, y: Floats) -> None:
     """y += matrix x, for tiles. If `y` is `x`, later rows see the earlier results."""
-    rows, columns, values = matrix
-    for k in range(len(rows)):
-        row, at, by = rows[k], columns[k], values[k]
-        i0, i1, i2, i3, i4 = at[0], at[1], at[2], at[3], at[4]
-        a0, a1, a2, a3, a4 = by[0], by[1], by[2], by[3], by[4]
-        for p in range(x.shape[1]):
-            some = a0 * x[i0, p] + a1 * x[i1, p] + a2 * x[i2, p]
-            y[row, p] = y[row, p] + a3 * x[i3, p] + a4 * x[i4, p] + some
+    assert x.shape[1] == WIDTH and y.shape[1] == WIDTH
+    for k in range(len(matrix.rows)):
+        i, j, a = matrix.rows[k], matrix.columns[k], matrix.values[k]
+        for p in range(WIDTH):
+            x0, x1, x2, x3 = x[j, p], x[j + 1, p], x[j + 2, p], x[j + 3, p]
+            for r in range(SIDE):
+                y[i + r, p] = (
+                    y[i + r, p] + a[r, 0] * x0 + a[r, 1] * x1 + a[r, 2] * x2 + a[r, 3] * x3
+                )
 
 
 @subroutine
-def divide_by_lower(factors: Factors, x: Floats, power: Floats) -> None:
-    """x <- D^-1 L^-1 x, for a tile; `add_product(factors.backward, x, x)` completes the solution.
-
-    `power` (pixel,) gets x' (L D L')^-1 x of the given x.
-    """
-    add_product(factors.forward, x, x)
-    for p in range(len(power)):
-        power[p] = 0
+def fit(system: LeastSquares, values: Floats, x: Floats, room: Floats, power: Floats) -> None:
+    """x = (G' G)^-1 G' `values`, for tiles. `power` (pixel,) gets x' G' G x."""
+    clear(room)
+    clear(x)
+    add_product(system.transposed, values, room)
+    add_product(system.forward, room, room)
+    add_product(system.inverse_diagonal, room, x)
+    power[:] = 0
     for row in range(len(x)):
-        scale = factors.inverse_pivots[row]
-        for p in range(len(power)):
-            value = x[row, p]
-            power[p] += value * value * scale
-            x[row, p] = value * scale
+        for p in range(WIDTH):
+            power[p] += room[row, p] * x[row, p]
+    add_product(system.backward, x, x)

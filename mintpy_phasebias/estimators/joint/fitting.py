@@ -41,7 +41,7 @@ def fit_model(terms: Terms, residual: Floats, steps: int = FIT_STEPS) -> ErrorMo
     model = ErrorModel(terms, np.full(pairs, np.sqrt(variance)), np.full(len(COMPONENTS), variance))
     prior = np.s_[pairs : pairs + len(terms.component)]
     for _ in range(steps):
-        squares, redundancy = adjust(model.equations, residual, model.noise)
+        squares, redundancy = adjust(model.equations[:, terms.by_time], residual, model.noise)
         shown, expected = squares[:pairs] / pixels, np.maximum(redundancy[:pairs], 0)
         weight = INDEPENDENT_PIXELS / 2
         normal = weight * factors.T @ sparse.diags(np.maximum(shown, expected)) @ factors + penalty

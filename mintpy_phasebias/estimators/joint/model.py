@@ -84,6 +84,15 @@ class Terms:
         start = self.network.num_dates
         return slice(start, start + len(self.modes) * len(season_centres(self.network)))
 
+    @cached_property
+    def by_time(self) -> Ints:
+        """The unknowns in an order that keeps the equations near their diagonal. Two dates have
+        four unknowns, as a season has, and those stay together."""
+        network, modes = self.network, len(self.modes)
+        days, seasons = network.days[np.arange(network.num_dates) // 2 * 2], season_centres(network)
+        times = np.concatenate([days, np.tile(seasons + 1e-3, modes), days, [np.inf] * modes])
+        return np.argsort(times, kind="stable")
+
     @property
     def velocity(self) -> Floats:
         """(unknown,): the weights that give the ground's rate, in radians per year."""

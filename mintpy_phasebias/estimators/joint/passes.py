@@ -54,14 +54,15 @@ class Outcome(NamedTuple):
 
 def solve_pixels(solver: Solver, pixels: Pixels) -> Outcome:
     size = pixels.phase.shape[1]
-    error, drift = np.empty_like(pixels.phase), np.empty((solver.drifts, size), np.float32)
+    error = np.empty_like(pixels.phase)
+    drift = np.empty((len(solver.places) - solver.dates, size), np.float32)
     found, gaps = np.empty((3, size), np.float32), np.zeros((2, size), np.float32)
     _add_gaps(pixels.phase, solver.influence, gaps)
     count, lacking = gaps
     holed = (lacking > MAX_LACKING) & (count > 1)
     for chosen, steps in (count == 0, ()), ((count > 0) & ~holed, STEPS), (holed, HOLED_STEPS):
         if chosen.any():
-            tile, effort = Tile.of(solver, int(chosen.sum())), np.array(steps, int)
+            tile, effort = Tile.of(solver), np.array(steps, int)
             group = _Group(np.flatnonzero(chosen), ROUNDS * bool(steps), effort, tile)
             _solve_group(solver, pixels, group, SLIP, error, drift, found)
     variance_factor, weight, slips = found

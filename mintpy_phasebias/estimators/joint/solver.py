@@ -13,8 +13,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, contiguous
 from ...core.compiling import subroutine
-from ...core.sparse_algebra import Factors, SparseRows, add_product, divide_by_lower
-from ...core.tiles import ONE, ZERO, clear, new_tile, tile_width, wrapped
+from ...core.sparse_algebra import WIDTH, LeastSquares, add_product, fit
+from ...core.tiles import ONE, ZERO, clear, wrapped
 from .assumptions import ASSUMED
 from .model import ErrorModel
 
@@ -33,34 +33,27 @@ MAX_LOG_ODDS = np.float32(64)
 
 
 class Solver(NamedTuple):
-    """Robust generalised least squares on the `equations` G of an `ErrorModel`.
+    """Robust generalised least squares on the `system` G of an `ErrorModel`.
 
     By pair, `noise` is in radians, and `influence` is the pair's share in deciding the velocity.
-    The unknowns start with so many `dates` and `drifts`.
+    So many `dates` and then the drifts have their `places` among the system's unknowns.
     """
 
-    equations: SparseRows
-    transposed: SparseRows
-    preconditioner: Factors
+    system: LeastSquares
     noise: Floats
     influence: Floats
     dates: int
-    drifts: int
-    rows: int
+    places: Ints
 
     @classmethod
     def of(cls, model: ErrorModel) -> Solver:
-        terms, equations = model.terms, model.equations
-        gain = contiguous(np.abs(model.velocity_gain))
+        terms, gain = model.terms, contiguous(np.abs(model.velocity_gain))
         return cls(
-            SparseRows.of(equations),
-            SparseRows.of(equations.T),
-            Factors.of(model.normal),
+            LeastSquares.of(model.equations[:, terms.by_time]),
             contiguous(model.noise),
             gain / gain.sum(),
             terms.network.num_dates,
-            terms.drift.stop - terms.drift.start,
-            equations.shape[0],
+            contiguous(np.argsort(terms.by_time)[: terms.drift.stop], np.uint32),
         )
 
 
@@ -82,18 +75,15 @@ class Tile(NamedTuple):
     solution: Floats
     variance_factor: Floats
     gradient: Floats
+    room: Floats
     direction: Floats
     change: Floats
 
     @classmethod
-    def of(cls, solver: Solver, pixels: int) -> Tile:
-        """For as many of the `pixels` as are best solved at once."""
-        pairs, rows = len(solver.noise), solver.rows
-        unknowns = len(solver.preconditioner.inverse_pivots)
-        wanted = solver.dates + solver.drifts
-        sizes = pairs, pairs, pairs, rows, rows, wanted, 1, unknowns, unknowns, rows
-        width = tile_width(pixels, 4 * sum(sizes))
-        tile = cls(*(new_tile(size, width) for size in sizes))
+    def of(cls, solver: Solver) -> Tile:
+        pairs, rows, unknowns = len(solver.noise), solver.system.rows, solver.system.unknowns
+        sizes = pairs, pairs, pairs, rows, rows, len(solver.places), 1, *[unknowns] * 3, rows
+        tile = cls(*map(solver.system.tile, sizes))
         tile.robust[pairs:] = 1
         return tile._replace(variance_factor=tile.variance_factor[0])
 
@@ -102,13 +92,13 @@ class Tile(NamedTuple):
 def solve(solver: Solver, tile: Tile, rounds: int, steps: Ints) -> None:
     """Update cycles and weights for so many `rounds`, each followed by runs of so many `steps`."""
     weight, values, misfit, robust = tile.weight, tile.values, tile.misfit, tile.robust
-    pairs, width = weight.shape
-    count, power = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    pairs = len(weight)
+    count, power = np.zeros(WIDTH, np.float32), np.zeros(WIDTH, np.float32)
     clear(values)
     clear(misfit)
     clear(tile.solution)
     for pair in range(pairs):
-        for p in range(width):
+        for p in range(WIDTH):
             count[p] += ONE if weight[pair, p] > ZERO else ZERO
     for _ in range(rounds):
         _reweigh(solver.noise, tile, count)
@@ -116,9 +106,9 @@ def solve(solver: Solver, tile: Tile, rounds: int, steps: Ints) -> None:
             _descend(solver, tile, steps[run])
 
     for pair in range(pairs):
-        for p in range(width):
+        for p in range(WIDTH):
             power[p] += robust[pair, p] * misfit[pair, p] * misfit[pair, p]
-    for p in range(width):
+    for p in range(WIDTH):
         loops = max(count[p] - (solver.dates - 1), 0.0)
         borrowed = max(MIN_LOOPS - loops, 0.0)
         tile.variance_factor[p] = (power[p] + borrowed) / (loops + borrowed) + MIN_VARIANCE
@@ -129,28 +119,28 @@ def _reweigh(noise: Floats, tile: Tile, count: Floats) -> None:
     """Take wrong cycles out of the values, and weigh them by Student's t, given the fit so far."""
     residual, weight = tile.residual, tile.weight
     values, misfit, robust = tile.values, tile.misfit, tile.robust
-    pairs, width = weight.shape
-    power, precision = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    pairs = len(weight)
+    power, precision = np.zeros(WIDTH, np.float32), np.zeros(WIDTH, np.float32)
     # Between the two loops over the pairs, `values` holds the fit, and `misfit` is in radians.
     for pair in range(pairs):
         sigma, scale = noise[pair], ONE / noise[pair]
-        for p in range(width):
-            fit, own = values[pair, p] - misfit[pair, p], weight[pair, p]
-            left = residual[pair, p] - fit * sigma
+        for p in range(WIDTH):
+            fitted, own = values[pair, p] - misfit[pair, p], weight[pair, p]
+            left = residual[pair, p] - fitted * sigma
             left = left if own > ZERO else ZERO
-            values[pair, p], misfit[pair, p] = fit, left
+            values[pair, p], misfit[pair, p] = fitted, left
             power[p] += own * (wrapped(left) * scale) ** 2
-    for p in range(width):
+    for p in range(WIDTH):
         precision[p] = 1 / (NOISE_PER_MISFIT * power[p] / max(count[p], ONE) + MIN_VARIANCE)
     for pair in range(pairs):
         scale, beyond = ONE / noise[pair], False
-        for p in range(width):
+        for p in range(WIDTH):
             beyond |= abs(misfit[pair, p]) > np.float32(np.pi)
         if beyond:
-            for p in range(width):
+            for p in range(WIDTH):
                 own = weight[pair, p] * precision[p] * scale * scale
                 misfit[pair, p] = _without_cycles(misfit[pair, p], own)
-        for p in range(width):
+        for p in range(WIDTH):
             left, own = misfit[pair, p] * scale, weight[pair, p]
             robust[pair, p] = own * (TAILS + ONE) / (TAILS + own * precision[p] * left * left)
             values[pair, p] += left
@@ -180,36 +170,33 @@ def _descend(solver: Solver, tile: Tile, steps: int) -> None:
     """Preconditioned conjugate gradients, which update the `misfit` and the `solution`."""
     misfit, robust, solution = tile.misfit, tile.robust, tile.solution
     gradient, direction, change = tile.gradient, tile.direction, tile.change
-    rows, width = misfit.shape
-    power, before = np.zeros(width, np.float32), np.zeros(width, np.float32)
-    carried, length = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    rows = len(misfit)
+    power, before = np.zeros(WIDTH, np.float32), np.zeros(WIDTH, np.float32)
+    carried, length = np.zeros(WIDTH, np.float32), np.zeros(WIDTH, np.float32)
     for _ in range(steps):
         for row in range(rows):
-            for p in range(width):
+            for p in range(WIDTH):
                 change[row, p] = robust[row, p] * misfit[row, p]
-        clear(gradient)
-        add_product(solver.transposed, change, gradient)
-        divide_by_lower(solver.preconditioner, gradient, power)
-        add_product(solver.preconditioner.backward, gradient, gradient)
-        for p in range(width):
+        fit(solver.system, change, gradient, tile.room, power)
+        for p in range(WIDTH):
             carried[p] = power[p] / before[p] if before[p] > ZERO else ZERO
             before[p] = power[p]
         for row in range(len(direction)):
-            for p in range(width):
+            for p in range(WIDTH):
                 kept = carried[p] * direction[row, p]
                 direction[row, p] = gradient[row, p] + (kept if carried[p] else ZERO)
 
         clear(change)
-        add_product(solver.equations, direction, change)
-        curvature = np.zeros(width, np.float32)
+        add_product(solver.system.equations, direction, change)
+        curvature = np.zeros(WIDTH, np.float32)
         for row in range(rows):
-            for p in range(width):
+            for p in range(WIDTH):
                 curvature[p] += robust[row, p] * change[row, p] * change[row, p]
-        for p in range(width):
+        for p in range(WIDTH):
             length[p] = power[p] / curvature[p] if curvature[p] > ZERO else ZERO
         for row in range(rows):
-            for p in range(width):
+            for p in range(WIDTH):
                 misfit[row, p] -= length[p] * change[row, p]
-        for row in range(len(solution)):
-            for p in range(width):
-                solution[row, p] += length[p] * direction[row, p]
+        for row, place in enumerate(solver.places):
+            for p in range(WIDTH):
+                solution[row, p] += length[p] * direction[place, p]
