@@ -43,8 +43,7 @@ class Mended(Estimator):
         """The estimate, given what `slips` has `found` in the window."""
         estimate = self.method(replace(window, phase=found.applied(window.phase)))
         steps = self._steps(found, estimate.error)
-        if found.change is not None:
-            estimate.error[:] += found.change
+        estimate.error[:, found.pixels] += found.change
         doubtful = steps == DOUBTFUL
         undecided, left = np.asarray(doubtful.any(0)), estimate.left
         if left is not None:

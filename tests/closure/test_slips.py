@@ -99,7 +99,7 @@ def test_one_wrong_short_pair_is_no_episode_but_is_doubted():
     phase = biased()
     phase[(NET.first == 20) & (NET.level == 1), :, :8] += CYCLE
     found, _ = judged(phase)
-    assert found.change is None
+    assert not found.change.size
     assert np.flatnonzero(found.doubt.any((1, 2))).tolist() == [21]
     np.testing.assert_allclose(found.doubt[21], CYCLE * INSIDE, rtol=1e-6)
 
@@ -118,21 +118,21 @@ def test_scattered_errors_are_left_to_the_method():
     random = np.random.default_rng(1)
     errors = random.choice([-1, 0, 1], (len(NET), *SHAPE), p=[0.015, 0.97, 0.015])
     found, _ = judged((biased(noise=0.3) + CYCLE * errors).astype("f4"))
-    assert found.change is None and found.doubt.any(0).mean() < 0.15
+    assert not found.change.size and found.doubt.any(0).mean() < 0.15
 
 
 def test_a_crop_that_opens_the_loops_of_a_few_pixels_is_left_alone():
     phase = biased(noise=0.3)
     growing = (NET.first >= 20) & (NET.second <= 28) & (NET.level == 1)
     phase[growing, 2::4, 2::4] += 2.5
-    assert judged(phase)[0].change is None
+    assert not judged(phase)[0].change.size
 
 
 @pytest.mark.parametrize(("kind", "low", "high"), [("window", 0.15, 0.4), ("phase", 0.8, 0.98)])
 def test_an_episode_on_filtered_ground_that_is_hardly_coherent_is_only_doubted(kind, low, high):
     phase = with_episode([1.3] * 7)[1]
     found = judged(phase, filtered=True, coherence=low, kind=kind)[0]
-    assert found.change is None and (found.doubt.any(0) == INSIDE).all()
+    assert not found.change.size and (found.doubt.any(0) == INSIDE).all()
     found = judged(phase, filtered=True, coherence=high, kind=kind)[0]
     assert (found.mended.any(0) == INSIDE).all()
 
@@ -146,12 +146,12 @@ def test_three_slips_in_a_row_do_not_make_a_pixel_disorderly():
 def test_a_bias_that_closes_beyond_a_cycle_stays():
     # The unweighted series of bw-3 drifts by 6 / 14 of the bias in each interval.
     assert CYCLE < 1.3 * 12 * 6 / 14
-    assert judged(biased(1.3))[0].change is None
+    assert not judged(biased(1.3))[0].change.size
 
 
 def test_a_chain_without_short_loops_keeps_a_bias_that_much_of_the_scene_has():
     net = network(band(50, 1, 12))
-    assert judged(biased(CYCLE / 12, net), net)[0].change is None
+    assert not judged(biased(CYCLE / 12, net), net)[0].change.size
     right = biased(0, net)
     phase = (right + CYCLE * np.multiply.outer(net.level == 12, np.arange(40) < 3)[:, None]).astype(
         "f4"
@@ -161,7 +161,7 @@ def test_a_chain_without_short_loops_keeps_a_bias_that_much_of_the_scene_has():
 
 def test_a_bias_that_hardly_fades_within_the_short_pairs_stays():
     bias = np.outer(NET.level * (1 - NET.span / 400) * ~LONG, np.linspace(0, 0.3, SHAPE[1]))
-    assert judged((bias[:, None] + biased(0) / 10).astype("f4"), filtered=True)[0].change is None
+    assert not judged((bias[:, None] + biased(0) / 10).astype("f4"), filtered=True)[0].change.size
 
 
 def test_only_the_longest_pairs_are_moved_if_only_they_slipped():
@@ -176,15 +176,15 @@ def test_a_miss_that_the_shorter_long_pairs_confirm_is_right():
     net = network(band(70, 1, 2, 3) + band(70, 8, 15, 30)[::4])
     phase = biased(net=net)
     phase += np.multiply.outer((net.level > 3) * net.level * np.pi / 30, INSIDE)
-    assert judged(phase, net)[0].change is None
+    assert not judged(phase, net)[0].change.size
 
 
 def test_half_a_cycle_is_undecided_and_the_doubt_covers_both_readings():
     phase = biased()
     phase[LONG, :, :8] += np.pi
-    assert judged(phase)[0].change is None, "only a filter can move a pair by part of a cycle"
+    assert not judged(phase)[0].change.size, "only a filter can move a pair by part of a cycle"
     found, mended = judged(phase, filtered=True)
-    assert (found.undecided[LONG] == INSIDE).all()
+    assert (found.pixels == INSIDE).all() and found.undecided[LONG].all()
     assert np.abs(mended[LONG, 0, 0]).max() < 0.3
     across_a_pair = found.doubt[20:32, INSIDE].sum(0)
     assert (np.pi <= across_a_pair).all() and (across_a_pair < 1.2 * np.pi).all()
@@ -196,17 +196,16 @@ def test_half_a_cycle_is_right_where_the_long_pairs_follow_steep_motion():
     phase[LONG, :, :8] += np.pi
     phase += np.multiply.outer(NET.level / 12, np.arange(SHAPE[1]))[:, None]
     # The first column has no neighbour on one side, and is too narrow for a patch.
-    assert judged(phase, filtered=True)[0].change is None
+    assert not judged(phase, filtered=True)[0].change.size
 
 
 def test_another_connected_component_speaks_for_a_slip():
     phase = biased(0, noise=0.02)
     detached = np.multiply.outer(LONG, INSIDE)
     phase[detached] += 1.65
-    assert judged(phase, filtered=True)[0].change is None
-    assert (
-        judged(phase, detached=detached, filtered=True)[0].undecided[LONG][:, INSIDE].mean() > 0.9
-    )
+    assert not judged(phase, filtered=True)[0].change.size
+    found = judged(phase, detached=detached, filtered=True)[0]
+    assert np.isnan(found.applied(phase, guessing=False)[LONG][:, INSIDE]).mean() > 0.9
 
 
 @pytest.mark.parametrize("seed", range(3))

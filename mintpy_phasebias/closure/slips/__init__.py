@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, contiguous, flat, zero_filled
+from ...core.arrays import Array, Bools, Floats, Ints, contiguous, flat, zero_filled
 from ...core.banded_solver import Inversion
+from ...core.boxes import Box
 from ...core.network import Network
 from ...core.observations import Observations
 from ..processing import Processing
@@ -31,13 +32,14 @@ FACTOR_VALUES = 300_000
 
 @dataclass(frozen=True, eq=False)
 class Mending:
-    """The `change` (pair, y, x) to subtract, or None if there is none. It is whole cycles, but
-    where `undecided` it puts the pair where the shorter ones predict it.
+    """The `change` (pair, pixel) to subtract at the `pixels` (y, x) that have one.
 
+    It is whole cycles, but where `undecided` it puts the pair where the shorter ones predict it.
     The others are (date, y, x), for the step that leads to the date, and as in `Outcome`.
     """
 
-    change: Floats | None
+    pixels: Bools
+    change: Floats
     undecided: Bools
     mended: Bools
     doubt: Floats
@@ -45,11 +47,20 @@ class Mending:
 
     def applied(self, phase: Floats, *, guessing: bool = True) -> Floats:
         """The mended phase. Without `guessing`, an undecided pair is NaN."""
-        if self.change is not None:
-            phase = phase - self.change
-            if not guessing:
-                phase[self.undecided] = np.nan
+        if self.pixels.any():
+            phase = phase.copy()
+            change = self.change if guessing else np.where(self.undecided, np.nan, self.change)
+            phase[:, self.pixels] -= change
         return phase
+
+    def cut(self, part: Box) -> Mending:
+        inside = np.zeros_like(self.pixels)
+        inside[part.slices] = True
+        kept = inside[self.pixels]
+        maps = (x[(..., *part.slices)].copy() for x in (self.mended, self.doubt, self.open))
+        return Mending(
+            self.pixels[part.slices], self.change[:, kept], self.undecided[:, kept], *maps
+        )
 
 
 class Slips:
@@ -73,7 +84,7 @@ class Slips:
         phase, (suspect, land) = contiguous(flat(window.phase)), np.zeros((2, *window.shape), bool)
         assert len(phase) == len(self._paths.rows)
         screen(self._paths, phase, self._scene.filtered, suspect.ravel(), land.ravel())
-        outcome = Outcome.of(len(phase), self._dates, land.size)
+        outcome, found = Outcome.of(len(phase), self._dates, land.size), None
         if suspect.any():
             nothing = np.zeros((0, 0, 0))
             detached = nothing if window.detached is None else window.detached
@@ -82,25 +93,30 @@ class Slips:
             given = Window(*cubes, land, self._reference, np.flatnonzero(suspect))
             work, found = Work.of(len(phase), self._dates), Findings.of(self._dates, land.size)
             decide(self._paths, self._scene, given, work, found, outcome)
-            if self._scene.filtered:
-                self._close_smeared_loops(phase, found, outcome)
-        maps: list[Array] = [cube.reshape(len(cube), *window.shape) for cube in outcome]
-        return Mending(maps[0] if outcome.mended.any() else None, *maps[1:])
+        changed = outcome.mended.any(0)
+        slots = np.flatnonzero(changed[outcome.pixels[: outcome.count[0]]])
+        change, undecided = outcome.change[slots].T, outcome.undecided[slots].T
+        if found and self._scene.filtered:
+            steps = outcome.mended[:, changed]
+            self._close_smeared_loops(phase[:, changed], change, steps, found.nearby[changed].T)
+        maps: list[Array] = [cube.reshape(len(cube), *window.shape) for cube in outcome[-3:]]
+        return Mending(changed.reshape(window.shape), change, undecided, *maps)
 
-    def _close_smeared_loops(self, phase: Floats, found: Findings, outcome: Outcome) -> None:
+    def _close_smeared_loops(
+        self, phase: Floats, change: Floats, steps: Bools, nearby: Ints
+    ) -> None:
         """Where even short pairs slipped, a filter opens the loops more than the bias does.
 
-        A method would extrapolate that, so these pairs get the phase of their unweighted series.
+        A method would extrapolate that, so the `change` gives these pairs the phase of their
+        unweighted series. The `steps` that were mended, and `nearby`, are (date, pixel).
         """
         short = np.flatnonzero(~self._paths.extended[self._paths.lengths[:-1]]).max()
-        pixels = np.flatnonzero(outcome.mended.any(0))
-        steps = outcome.mended[:, pixels] & (short >= found.nearby[pixels].T)
-        pixels, steps = pixels[steps.any(0)], steps[:, steps.any(0)]
-        if len(pixels):
-            mended = phase[:, pixels] - outcome.change[:, pixels]
+        steps = steps & (short >= nearby)
+        if (pixels := steps.any(0)).any():
+            mended = phase[:, pixels] - change[:, pixels]
             left = mended - self._network.difference(self._inversion(mended))
-            across = self._network.difference(steps.cumsum(0)) > 0
-            outcome.change[:, pixels] += zero_filled(left) * across
+            across = self._network.difference(steps[:, pixels].cumsum(0)) > 0
+            change[:, pixels] += zero_filled(left) * across
 
     def _extended_misses(self, phase: Floats) -> tuple[float, float]:
         """The `factor` and the `large_miss` of the `Conditions`."""

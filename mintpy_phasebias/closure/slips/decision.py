@@ -51,13 +51,16 @@ class Findings(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """By pair and pixel: the `change` to subtract, and whether the pair is `undecided`.
+    """The first `count[0]` of the `pixels` lie in patches. For each of those and each pair: the
+    `change` to subtract, and whether the pair is `undecided`.
 
     By date and pixel, for the step that leads to it: whether pairs across it were `mended`, the
     `doubt`, which is how many radians the other reading would add to it, and whether a loop across
     it is `open` by over half a cycle in an orderly pixel.
     """
 
+    count: Ints
+    pixels: Ints
     change: Floats
     undecided: Bools
     mended: Bools
@@ -66,8 +69,9 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, pairs: int, dates: int, pixels: int) -> Outcome:
-        layers = (pairs, "f4"), (pairs, bool), (dates, bool), (dates, "f4"), (dates, bool)
-        return cls._make(np.zeros((count, pixels), kind) for count, kind in layers)
+        by_pair = [np.empty((pixels, pairs), kind) for kind in ("f4", bool)]
+        by_date = [np.zeros((dates, pixels), kind) for kind in (bool, "f4", bool)]
+        return cls._make([np.zeros(1, np.int64), np.empty(pixels, np.int64), *by_pair, *by_date])
 
 
 class Work(NamedTuple):
@@ -218,13 +222,15 @@ def _mend(
     paths: Paths, scene: Conditions, work: Work, nearby: Ints, outcome: Outcome, p: int
 ) -> None:
     (pixel, reading, runs), rim = work, np.zeros(len(nearby))
-    mended, doubt = outcome.mended[:, p], outcome.doubt[:, p]
+    mended, doubt, slot = outcome.mended[:, p], outcome.doubt[:, p], outcome.count[0]
+    outcome.count[0], outcome.pixels[slot] = slot + 1, p
     for pair in range(len(paths.rows)):
-        first, second = paths.first[pair], paths.second[pair]
+        first, second, row = paths.first[pair], paths.second[pair], paths.rows[pair]
+        outcome.change[slot, row], outcome.undecided[slot, row] = 0, False
         if pixel.patch[pair] and runs.together[pair]:
-            row, miss, sure = paths.rows[pair], runs.miss[pair], runs.sure[pair]
-            outcome.change[row, p] = CYCLE * pixel.cycles[pair] if sure else miss
-            outcome.undecided[row, p] = not sure
+            miss, sure = runs.miss[pair], runs.sure[pair]
+            outcome.change[slot, row] = CYCLE * pixel.cycles[pair] if sure else miss
+            outcome.undecided[slot, row] = not sure
             # The shortest of the mended pairs say when it happened.
             shortest = True
             for leg in range(paths.legs[paths.paths[pair]], paths.legs[paths.paths[pair + 1]]):
