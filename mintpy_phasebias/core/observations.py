@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Array, Bools, Floats, Ints, contiguous
+from .boxes import Box
+
+CUBES = "phase", "coherence", "amplitude", "detached"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +39,16 @@ class Observations:
         return self.phase.shape[1], self.phase.shape[2]
 
     def select(self, pairs: Bools | Ints) -> Observations:
-        return replace(
-            self,
-            phase=self.phase[pairs],
-            coherence=self.coherence[pairs],
-            amplitude=None if self.amplitude is None else self.amplitude[pairs],
-            other_looks=self.other_looks and self.other_looks.select(pairs),
-            detached=None if self.detached is None else self.detached[pairs],
-        )
+        return self._each(lambda cube: cube[pairs])
+
+    def cut(self, part: Box) -> Observations:
+        """A `part`, counted from the window's own corner."""
+        some = ..., *part.slices
+        place = None if self.place is None else self.place[some]
+        return replace(self._each(lambda cube: contiguous(cube[some], cube.dtype)), place=place)
+
+    def _each(self, change: Callable[[Array], Array]) -> Observations:
+        cubes = {name: getattr(self, name) for name in CUBES}
+        changed: dict[str, Any] = {name: change(x) for name, x in cubes.items() if x is not None}
+        other = self.other_looks and self.other_looks._each(change)
+        return replace(self, **changed, other_looks=other)

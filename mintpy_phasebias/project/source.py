@@ -24,7 +24,8 @@ from ..core.sampling import (
     probed_pairs,
     sample_boxes,
 )
-from ..estimators.base import Estimator
+from ..estimators.base import Estimate, Estimator
+from ..estimators.mended import Mended
 from ..io.stack import ASSUMED_LOOKS, Stack, read_layers
 from .fill_values import FillCheck
 from .land import Land
@@ -40,6 +41,21 @@ class Window:
     observations: Observations
     usable: Bools
     phase: Floats
+
+    def near(self, box: Box, margin: int) -> Window:
+        """Only the box and a `margin` around it, once the cycles have been decided."""
+        part = box.grown(margin, (self.box.bottom, self.box.right)).overlap(self.box)
+        seen = replace(self.observations, detached=None).cut(part.within(self.box))
+        phase = seen.phase if self.phase is self.observations.phase else None
+        usable = np.ascontiguousarray(part.cut(self.usable, self.box))
+        return Window(
+            part, seen, usable, part.cut(self.phase, self.box) if phase is None else phase
+        )
+
+    def estimated(self, estimator: Mended, box: Box) -> tuple[Window, Estimate]:
+        """Of the box and the method's margin. The rest of the window only decides the cycles."""
+        mending, near = estimator.slips(self.observations), self.near(box, estimator.method.margin)
+        return near, estimator.after(mending.cut(near.box.within(self.box)), near.observations)
 
 
 @dataclass(frozen=True, eq=False)

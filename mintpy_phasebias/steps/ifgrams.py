@@ -59,7 +59,7 @@ class CorrectedStack(Product):
         self.outputs = [output]
 
     def __call__(self, window: Window, box: Box) -> Values:
-        estimate = self._estimator(window.observations)
+        window, estimate = window.estimated(self._estimator, box)
         error = box.cut(
             np.where(
                 estimate.estimated, estimate.error[: len(self._reference)], self._error_at_reference

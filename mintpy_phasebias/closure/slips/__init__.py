@@ -57,7 +57,8 @@ class Mending:
         inside = np.zeros_like(self.pixels)
         inside[part.slices] = True
         kept = inside[self.pixels]
-        maps = (x[(..., *part.slices)].copy() for x in (self.mended, self.doubt, self.open))
+        cubes: list[Array] = [self.mended, self.doubt, self.open]
+        maps = (cube[(..., *part.slices)].copy() for cube in cubes)
         return Mending(
             self.pixels[part.slices], self.change[:, kept], self.undecided[:, kept], *maps
         )
@@ -93,8 +94,8 @@ class Slips:
             given = Window(*cubes, land, self._reference, np.flatnonzero(suspect))
             work, found = Work.of(len(phase), self._dates), Findings.of(self._dates, land.size)
             decide(self._paths, self._scene, given, work, found, outcome)
-        changed = outcome.mended.any(0)
-        slots = np.flatnonzero(changed[outcome.pixels[: outcome.count[0]]])
+        changed = np.asarray(outcome.mended.any(0))
+        slots = np.flatnonzero(changed[outcome.pixels[: outcome.used[0]]])
         change, undecided = outcome.change[slots].T, outcome.undecided[slots].T
         if found and self._scene.filtered:
             steps = outcome.mended[:, changed]

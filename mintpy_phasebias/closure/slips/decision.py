@@ -51,7 +51,7 @@ class Findings(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The first `count[0]` of the `pixels` lie in patches. For each of those and each pair: the
+    """The first `used[0]` of the `pixels` lie in patches. For each of those and each pair: the
     `change` to subtract, and whether the pair is `undecided`.
 
     By date and pixel, for the step that leads to it: whether pairs across it were `mended`, the
@@ -59,7 +59,7 @@ class Outcome(NamedTuple):
     it is `open` by over half a cycle in an orderly pixel.
     """
 
-    count: Ints
+    used: Ints
     pixels: Ints
     change: Floats
     undecided: Bools
@@ -222,8 +222,8 @@ def _mend(
     paths: Paths, scene: Conditions, work: Work, nearby: Ints, outcome: Outcome, p: int
 ) -> None:
     (pixel, reading, runs), rim = work, np.zeros(len(nearby))
-    mended, doubt, slot = outcome.mended[:, p], outcome.doubt[:, p], outcome.count[0]
-    outcome.count[0], outcome.pixels[slot] = slot + 1, p
+    mended, doubt, slot = outcome.mended[:, p], outcome.doubt[:, p], outcome.used[0]
+    outcome.used[0], outcome.pixels[slot] = slot + 1, p
     for pair in range(len(paths.rows)):
         first, second, row = paths.first[pair], paths.second[pair], paths.rows[pair]
         outcome.change[slot, row], outcome.undecided[slot, row] = 0, False

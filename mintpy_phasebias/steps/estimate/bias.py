@@ -143,7 +143,10 @@ class BiasEstimate(Product):
         )
 
     def __call__(self, window: Window, box: Box) -> Values:
-        estimate = self._estimator(window.observations)
+        coherent, closed = (
+            box.cut(values, window.box) for values in self._short_loops(window.observations.phase)
+        )
+        window, estimate = window.estimated(self._estimator, box)
         series, inverted = self._invert(estimate, window)
         shape = window.box.shape
 
@@ -161,9 +164,6 @@ class BiasEstimate(Product):
         def flag(values: np.ndarray | None, otherwise: np.ndarray | bool) -> np.ndarray:
             return estimated & (otherwise if values is None else box.cut(values, window.box))
 
-        coherent, closed = (
-            box.cut(values, window.box) for values in self._short_loops(window.observations.phase)
-        )
         errors: Values = {(names.VELOCITY_BIAS, "velocityStd"): np.full(box.shape, np.nan)}
         if self._uncertainty and estimate.left:
             left = estimate.left.each(lambda values: box.cut(values, window.box))
