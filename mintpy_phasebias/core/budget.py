@@ -74,61 +74,68 @@ class Budget:
         own = self.own[:, dates][:, :, dates] * np.array([unit**2, 1, unit**2])[:, None, None]
         return Budget(self.decay[dates], own, self.reach)
 
-    def std(self, weights: Floats, pixels: ErrorMaps, reference: ErrorMaps | None) -> Floats:
-        """(sum, ...): of the sums with `weights` (sum, date), in each pixel less the reference."""
-        shared, variance = self._shared(weights, pixels), self._own(weights, pixels)
+    def of(self, weights: Floats) -> SumErrors:
+        """Of the sums over dates with these `weights` (sum, date)."""
+        variances = np.maximum((weights @ self.own * weights).sum(2), 0)
+        by_step = np.abs(np.cumsum(weights[:, ::-1], 1)[:, ::-1])
+        return SumErrors(weights @ self.decay, variances, by_step, self.reach)
+
+
+@dataclass(frozen=True, eq=False)
+class SumErrors:
+    """A `Budget` for some sums: its `decay` (sum, season) and own `variances` (3, sum).
+
+    `by_step` (sum, date) is how much a wrong step changes each. All count with the same sign.
+    """
+
+    decay: Floats
+    variances: Floats
+    by_step: Floats
+    reach: Floats
+
+    def std(self, pixels: ErrorMaps, reference: ErrorMaps | None) -> Floats:
+        """(sum, ...): in each pixel less the reference."""
+        shared, variance = self._of_pixels(pixels)
         if reference is not None:
-            shared -= self._shared(weights, reference)
-            variance += self._own(weights, reference)
+            theirs = self._of_pixels(reference)
+            shared -= theirs[0]
+            variance += theirs[1]
         variance += np.square(shared, out=shared)
         return np.sqrt(variance, out=variance)
 
-    def between(self, weights: Floats, areas: AreaErrors, other: AreaErrors | None) -> Floats:
+    def between(self, areas: AreaErrors, other: AreaErrors | None) -> Floats:
         """(sum, area): of the mean of each of the `areas` less that of the one `other`.
 
         The reference pixel's error cancels, unless it is the `other`.
         """
-        shared, variance = self._of_means(weights, areas)
+        shared, variance = self._of_means(areas)
         if other is not None:
-            theirs = self._of_means(weights, other)
+            theirs = self._of_means(other)
             shared, variance = shared - theirs[0], variance + theirs[1]
         return np.sqrt(shared**2 + variance)
 
-    def parts(self, weights: Floats, areas: AreaErrors) -> tuple[Floats, Floats, Floats]:
+    def parts(self, areas: AreaErrors) -> tuple[Floats, Floats, Floats]:
         """Summed over each area: the shared error (sum, area), the variances of the three own
         parts (3, sum, area), and the error of the cycles (sum, area)."""
-        variances = self._variances(weights)[:, :, None] * areas.powers[:, None]
-        return weights @ self.decay @ areas.bias, variances, _by_step(weights) @ areas.cycles
+        variances = self.variances[:, :, None] * areas.powers[:, None]
+        return self.decay @ areas.bias, variances, self.by_step @ areas.cycles
 
-    def _of_means(self, weights: Floats, areas: AreaErrors) -> tuple[Floats, Floats]:
+    def _of_means(self, areas: AreaErrors) -> tuple[Floats, Floats]:
         """The shared error, and the variance of the rest. A patch slips as a whole."""
         count = np.where(areas.pixels > 0, areas.pixels, np.nan)
-        shared, variances, slips = (part / count for part in self.parts(weights, areas))
+        shared, variances, slips = (part / count for part in self.parts(areas))
         alike = np.minimum(self.reach[:, None] / count, 1)
         return shared, (alike[:, None] * variances).sum(0) + slips**2
 
-    def _shared(self, weights: Floats, maps: ErrorMaps) -> Floats:
-        return np.tensordot((weights @ self.decay).astype(np.float32), maps.bias, 1)
-
-    def _own(self, weights: Floats, maps: ErrorMaps) -> Floats:
-        variance = np.tensordot(self._variances(weights).T.astype(np.float32), _powers(maps), 1)
+    def _of_pixels(self, maps: ErrorMaps) -> tuple[Floats, Floats]:
+        """The same for single pixels, in single precision."""
+        shared = np.tensordot(self.decay.astype(np.float32), maps.bias, 1)
+        variance = np.tensordot(self.variances.T.astype(np.float32), _powers(maps), 1)
         if (slipped := maps.cycles > 0).any():
-            variance[:, slipped] += _cycles(weights, maps.each(lambda x: x[..., slipped])) ** 2
-        return variance
-
-    def _variances(self, weights: Floats) -> Floats:
-        """(3, sum)."""
-        return np.maximum((weights @ self.own * weights).sum(2), 0)
+            slips = self.by_step @ maps.doubtful[:, slipped] * maps.cycles[slipped]
+            variance[:, slipped] += slips**2
+        return shared, variance
 
 
 def _powers(maps: ErrorMaps) -> Floats:
     return np.stack([maps.noise, maps.rate, np.ones_like(maps.rate)]) ** 2
-
-
-def _cycles(weights: Floats, maps: ErrorMaps) -> Floats:
-    """(sum, pixel): if every doubtful step were off in the way that counts most."""
-    return _by_step(weights) @ maps.doubtful * maps.cycles
-
-
-def _by_step(weights: Floats) -> Floats:
-    return np.abs(np.cumsum(weights[:, ::-1], 1)[:, ::-1])

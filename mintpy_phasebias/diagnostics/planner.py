@@ -117,7 +117,7 @@ def _error_and_noise(
     joint = Joint(network, sample, settings)
     estimate = joint(sample)
     assert estimate.left is not None and joint.budget is not None
-    std = joint.budget.std(network.rate_within_parts[None], estimate.left, None)[0]
+    std = joint.budget.of(network.rate_within_parts[None]).std(estimate.left, None)[0]
     variance = np.where(estimate.estimated, std**2, np.nan)
     at_reference = 0 if sample.reference is None else zero_filled(variance[sample.reference])
     if (usable := ShortLoops(network)(sample.phase)[0] & estimate.estimated).any():

@@ -142,7 +142,7 @@ def estimate_stack(
         scale = np.where(inverted, metres, np.nan).reshape(seen.shape)
         error[:, rows], bias[:, rows] = found.error, series.reshape(-1, *seen.shape) * scale
         assert method.budget and found.left
-        std[rows] = method.budget.std(rate, found.left, origin.left)[0] * np.abs(scale)
+        std[rows] = method.budget.of(rate).std(found.left, origin.left)[0] * np.abs(scale)
     bias[:, y, x] = std[y, x] = 0
     assert method.decay is not None
     return ArrayEstimate(error + offsets, bias, std, method.decay._asdict(), method.notes)

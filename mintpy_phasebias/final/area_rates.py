@@ -96,7 +96,7 @@ def _bias_errors(
     against = final.reference_errors and AreaErrors.of(final.reference_errors.in_a_row())
     if other is not None:
         against = AreaErrors(*(part[:, [other]] for part in areas))
-    errors = MM * final.errors.budget.between(final.on_error_dates(weights), areas, against)
+    errors = MM * final.errors.budget.of(final.on_error_dates(weights)).between(areas, against)
     if other is not None:
         errors[:, other] = 0
     return errors

@@ -93,7 +93,7 @@ class Final:
         """(sum, y, x): of the sums of the series after with those `weights` (sum, date)."""
         assert self.errors is not None
         maps, weights = self.errors.read(box, step), self.on_error_dates(weights)
-        std = MM * self.errors.budget.std(weights, maps, self.reference_errors)
+        std = MM * self.errors.budget.of(weights).std(maps, self.reference_errors)
         return std * ~self._marking(self.reference, box, step)
 
     @cached_property

@@ -101,7 +101,7 @@ def _parts(final: Final, pixels: AreaErrors) -> dict[str, Floats]:
     """Of the velocity's error, in mm/yr or its square; assets/area.js adds them up."""
     assert final.errors is not None
     weights = MM * final.on_error_dates(final.function.weights(final.after.dates)[1:2])
-    shared, variances, slips = final.errors.budget.parts(weights, pixels)
+    shared, variances, slips = final.errors.budget.of(weights).parts(pixels)
     own = {f"variance{k}": variance for k, variance in enumerate(variances[:, 0])}
     return {"shared": shared[0], "slips": slips[0], **own}
 

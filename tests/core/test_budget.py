@@ -33,23 +33,23 @@ def summed(maps):
 def test_a_pixel_has_its_own_error_and_that_of_the_reference(parts):
     budget, maps, errors, weights = parts
     expected = (weights @ (errors[..., 1:] - errors[..., :1])).std(0)
-    found = budget.std(weights, some(maps, np.s_[1:]), some(maps, np.s_[:1]))
+    found = budget.of(weights).std(some(maps, np.s_[1:]), some(maps, np.s_[:1]))
     np.testing.assert_allclose(found, expected, rtol=0.02)
 
 
 def test_between_two_areas_the_own_parts_average_out_and_the_shared_one_does_not(parts):
     budget, maps, errors, weights = parts
     expected = ((errors[..., :5].mean(2) - errors[..., 5:].mean(2)) @ weights.T).std(0)
-    found = budget.between(weights, summed(some(maps, np.s_[:5])), summed(some(maps, np.s_[5:])))[
-        :, 0
-    ]
+    found = budget.of(weights).between(
+        summed(some(maps, np.s_[:5])), summed(some(maps, np.s_[5:]))
+    )[:, 0]
     np.testing.assert_allclose(found, expected, rtol=0.02)
 
 
 def test_pixels_within_the_reach_count_as_one():
     budget = Budget(np.zeros((1, 1)), np.ones((3, 1, 1)), np.array([2, 8, 100]))
     area = ErrorMaps(np.zeros((1, 16)), *np.ones((2, 16)), np.zeros(16), np.zeros((1, 16), bool))
-    variance = budget.between(np.ones((1, 1)), summed(area), summed(area)) ** 2
+    variance = budget.of(np.ones((1, 1))).between(summed(area), summed(area)) ** 2
     assert variance == pytest.approx(2 * (2 / 16 + 8 / 16 + 1))
 
 
@@ -58,4 +58,4 @@ def test_a_doubtful_step_counts_only_in_the_periods_that_span_it():
     into_the_third_date = np.array([[False], [False], [True], [False]])
     pixel = ErrorMaps(np.zeros((1, 1)), *np.ones((2, 1)), np.array([18.0]), into_the_third_date)
     periods = np.array([[-1, 1, 0, 0], [0, -1, 1, 0], [-1, 0, 0, 1], [0, 0, -1, 1]], float)
-    np.testing.assert_allclose(budget.std(periods, pixel, None)[:, 0], [0, 18, 18, 0])
+    np.testing.assert_allclose(budget.of(periods).std(pixel, None)[:, 0], [0, 18, 18, 0])

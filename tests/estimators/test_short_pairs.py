@@ -190,12 +190,12 @@ def test_the_error_of_each_date_and_of_an_area_holds_the_truth(farms):
     origin = errors.read(Box.pixel(*FARMS.reference))
     chosen = LAND & (std[-1] > 0)
     np.testing.assert_allclose(
-        errors.budget.std(last, maps, origin)[0, chosen], std[-1, chosen], 1e-4
+        errors.budget.of(last).std(maps, origin)[0, chosen], std[-1, chosen], 1e-4
     )
     crops, town = (FARMS.cover == cover for cover in (CROPS, TOWN))
     areas = (maps.each(lambda values, area=area: values[..., area]) for area in (crops, town))
     sums = (AreaErrors(*(x.sum(1, keepdims=True) for x in AreaErrors.of(each))) for each in areas)
-    apart = errors.budget.between(last, *sums).item()
+    apart = errors.budget.of(last).between(*sums).item()
     found = abs(error[-1, crops].mean() - error[-1, town].mean())
     assert 3 * np.median(std[-1, crops]) / np.sqrt(crops.sum()) < found < 2 * apart
 

@@ -84,11 +84,11 @@ class _Uncertainty:
         self._units, self.budget = (dates, scale), budget.converted(dates, scale)
         self._at_reference = at_reference.converted(dates, scale)
         by_date = series.aligned(np.eye(len(dates)), series.dates)
-        self._weights = np.vstack([by_date, rate_weights(series.dates)])
+        self._sums = self.budget.of(np.vstack([by_date, rate_weights(series.dates)]))
 
     def __call__(self, left: ErrorMaps, estimated: Bools, at_reference: Bools) -> Values:
         left = left.converted(*self._units)
-        std = self.budget.std(self._weights, left, self._at_reference)
+        std = self._sums.std(left, self._at_reference)
         std *= np.where(estimated, ~at_reference, np.float32(np.nan))
         left = left._replace(noise=np.where(estimated, left.noise, np.nan))
         return error_values(left) | {

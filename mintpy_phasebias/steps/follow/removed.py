@@ -53,7 +53,7 @@ class Difference:
             estimated = open_raster(self.folder / names.QUALITY, ("estimated",)).read(box)
             at_origin = self.errors.read(Box.pixel(*origin)) if origin else None
             on_its_dates = self.functions[1].weights(self.errors.dates)
-            stds = self.errors.budget.std(on_its_dates, self.errors.read(box), at_origin)
+            stds = self.errors.budget.of(on_its_dates).std(self.errors.read(box), at_origin)
             stds *= np.where(estimated, ~box.marking(origin or (-1, -1)), np.nan)
         before_maps, after_maps = (
             self.functions[1].maps(terms @ flat(np.nan_to_num(series)), flat(stds))
