@@ -81,16 +81,11 @@ def _steps(
 ) -> Path:
     from .project.inputs import open_project
     from .steps.run import run_steps
-    from .steps.verdict import announce, name_results
 
     project = open_project(parsers.path(stack), _options(options))
     if template is not None:
         _warn_of_unread_keys(parsers.path(template), project.options)
-    project = run_steps(project, steps, _optional(template))
-    if {"estimate", "correct"} & set(steps):
-        announce(project.folder, template=_optional(template), shown=project.messages.warnings)
-    if "correct" in steps and project.series:
-        name_results(project.folder, project.series.path)
+    run_steps(project, steps, _optional(template))
     return project.folder / result
 
 

@@ -72,7 +72,10 @@ def is_stray(rates: Floats) -> Bools:
     """In mm/yr: the few values that lie so far beyond all others that they would decide a sum."""
     size = np.abs(rates)
     few = -(-len(size) // 1000) if len(size) >= 100 else 0
-    return ~(size <= STRAY_FACTOR * max(np.sort(np.nan_to_num(size))[-1 - few], LITTLE_RATE))
+    return ~(
+        size
+        <= STRAY_FACTOR * max(np.partition(np.nan_to_num(size), -1 - few)[-1 - few], LITTLE_RATE)
+    )
 
 
 def measure_size(velocity: Floats, std: Floats) -> Size:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import threading
 import zlib
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,6 +22,7 @@ DECIDING = (
 # A larger dataset is summed as it is stored, which is three times as fast as decoding it.
 MAX_DECODED_BYTES, PIECE_BYTES, THREADS = 2**26, 2**22, 4
 _digests: dict[str, str] = {}
+_one_at_a_time = threading.Lock()
 
 
 def identity(path: Path) -> str:
@@ -34,17 +37,20 @@ def remember(known_identity: str, digest: str) -> None:
 
 def digest_of(path: Path) -> str:
     """Of HDF5's values and deciding attributes, another file's bytes, or a folder's names."""
-    if (key := identity(path)) not in _digests:
-        if path.is_dir():
-            parts: list[object] = [*sorted(os.listdir(path))]
-        elif h5py.is_hdf5(path):
-            with hdf5.reading(path) as file:
-                parts = _parts(path, file)
-        else:
-            parts = [*_stored(path, _pieces(0, path.stat().st_size))]
-        text = repr(parts).encode()
-        _digests[key] = f"{zlib.crc32(text):08x}{zlib.adler32(text):08x}"
-    return _digests[key]
+    with _one_at_a_time:
+        if (key := identity(path)) not in _digests:
+            text = repr(_contents(path)).encode()
+            _digests[key] = f"{zlib.crc32(text):08x}{zlib.adler32(text):08x}"
+        return _digests[key]
+
+
+def _contents(path: Path) -> Sequence[object]:
+    if path.is_dir():
+        return sorted(os.listdir(path))
+    if not h5py.is_hdf5(path):
+        return _stored(path, _pieces(0, path.stat().st_size))
+    with hdf5.reading(path) as file:
+        return _parts(path, file)
 
 
 def _parts(path: Path, file: h5py.File) -> list[object]:

@@ -18,9 +18,11 @@ class Statistics:
     """Of velocityBias.h5 and the flags. Shares are of the estimated `pixels`.
 
     `size_mm_yr` is a `Size` of the `counted_share`. Its error is that of the project's time
-    function, and `line_error_mm_yr` that of a line through all dates.
+    function, and `line_error_mm_yr` that of a line through all dates. `final` is that file's key
+    for the later steps.
     """
 
+    final: str = ""
     pixels: int
     size_mm_yr: Json | None
     line_error_mm_yr: float | None = None

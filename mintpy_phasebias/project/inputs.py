@@ -117,6 +117,10 @@ class Project:
         require_data_at_reference(self.source.reader, self.kept, self.messages)
         return self.reference
 
+    def require_series(self) -> Series:
+        assert self.series is not None, "a run inverts one first"
+        return self.series
+
     def require_loops(self) -> None:
         network, nl = self.network, self.nl
         if not network.num_loops:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -91,5 +92,5 @@ def fit_key(project: Project, method: str) -> str:
     return record[provenance.FINGERPRINT]
 
 
-def is_current(project: Project, outputs: list[str], record: hdf5.Attrs) -> bool:
+def is_current(project: Project, outputs: Sequence[str], record: hdf5.Attrs) -> bool:
     return currency.is_current(project.folder, outputs, record, project.options.force)

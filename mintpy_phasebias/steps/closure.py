@@ -53,20 +53,19 @@ def _files(level: int) -> list[str]:
     ]
 
 
-def _record(project: Project) -> hdf5.Attrs:
+def closure_record(project: Project) -> hdf5.Attrs:
     options = {"unwrap": project.options.unwrap}
     levels = closure_levels(project)
     return step_record(project, "closure", options, levels, project.reference)
 
 
-def closure_is_current(project: Project) -> bool:
-    files = [name for level in closure_levels(project) for name in _files(level)]
-    return is_current(project, files, _record(project))
+def closure_files(project: Project) -> list[str]:
+    return [name for level in closure_levels(project) for name in _files(level)]
 
 
 class Closure(Product):
     def __init__(self, scene: SurveyedScene) -> None:
-        project, record = scene.project, _record(scene.project)
+        project, record = scene.project, closure_record(scene.project)
         self._network = network = project.network
         self._levels = {level: level_loops(network, level) for level in closure_levels(project)}
         self._pairs = np.concatenate(list(self._levels.values()))

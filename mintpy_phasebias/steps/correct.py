@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +15,17 @@ from ..core.dates import period_attributes
 from ..core.line_fit import fit_line
 from ..engine.driver import plan_blocks
 from ..errors import InputError
-from ..io import currency, names, provenance
+from ..io import currency, hdf5, names, provenance
 from ..io.contents import digest_of
-from ..io.final import remove_ours
 from ..io.shell import shell
 from ..io.staging import Layer, Output, series_output
 from ..options.declarations import ESTIMATE_GROUPS, as_flags
 from ..project.inputs import Project
-from ..project.products import Values, staged_blocks
+from ..project.products import Product, Values, staged_blocks
 from ..project.records import inversion_digest, is_current, with_series
+from ..project.source import Window
 from ..rasters.maps import Series, has_data, open_series
+from .estimate.bias import BiasEstimate
 
 # MintPy's names for the fields of a `Line`, and their units.
 LINE_LAYERS = {
@@ -35,25 +37,63 @@ LINE_LAYERS = {
 }
 
 
+class Correction(Product):
+    """An estimate, and the `wanted` files of its correction in the same pass."""
+
+    def __init__(self, project: Project, estimate: BiasEstimate, wanted: Sequence[str]) -> None:
+        self._estimate, self._series, self._wanted = estimate, project.require_series(), wanted
+        record = _record(project, estimate.record)
+        self.outputs = estimate.outputs + _outputs(self._series, record, wanted)
+        self.margin, self.depth = estimate.margin, estimate.depth + len(self._series.dates)
+        self.reads_coherence = estimate.reads_coherence
+        self.reads_companions = estimate.reads_companions
+
+    def __call__(self, window: Window, box: Box) -> Values:
+        original = self._series.read(box)
+        values = self._estimate.given(original, window, box)
+        bias = values[names.BIAS, "timeseries"]
+        return {**values, **_corrected(self._series, original, bias, self._wanted)}
+
+
 @dataclass(frozen=True, eq=False)
 class Subtraction:
-    """`origin` is the bias at the series' reference pixel. `wanted` names the files to fill."""
+    """Of a `bias` that is on file. `origin` is that at the series' reference pixel."""
 
     series: Series
     bias: Series
     origin: Floats
-    wanted: list[str]
+    wanted: Sequence[str]
 
     def __call__(self, box: Box) -> Values:
-        series, bias = self.series.read(box), self.bias.read(box)
-        bias -= self.origin
-        bias = self.series.aligned(bias, self.bias.dates) * has_data(series) / self.series.metres
-        series = series - bias
-        values = {(names.CORRECTED, "timeseries"): series} if names.CORRECTED in self.wanted else {}
-        if names.CORRECTED_VELOCITY in self.wanted:
-            for name, layer in zip(LINE_LAYERS, fit_line(self.series.dates, series), strict=True):
-                values[names.CORRECTED_VELOCITY, name] = layer * self.series.metres
-        return values
+        bias = self.series.aligned(self.bias.read(box) - self.origin, self.bias.dates)
+        return _corrected(self.series, self.series.read(box), bias, self.wanted)
+
+
+def _corrected(series: Series, original: Floats, bias: Floats, wanted: Sequence[str]) -> Values:
+    """`original` is a part of the `series`, and `bias` is in metres on the same dates."""
+    corrected = original - bias * has_data(original) / series.metres
+    values = {(names.CORRECTED, "timeseries"): corrected} if names.CORRECTED in wanted else {}
+    if names.CORRECTED_VELOCITY in wanted:
+        for name, layer in zip(LINE_LAYERS, fit_line(series.dates, corrected), strict=True):
+            values[names.CORRECTED_VELOCITY, name] = layer * series.metres
+    return values
+
+
+def _record(project: Project, of_bias: hdf5.Attrs) -> hdf5.Attrs:
+    series, options = project.require_series(), json.loads(of_bias[provenance.OPTIONS])
+    record = provenance.record("correct", options, of_bias[provenance.FINGERPRINT], series.dates)
+    record = currency.with_sources(record, currency.recorded_sources(of_bias))
+    return with_series(record, project, series)
+
+
+def _outputs(series: Series, record: hdf5.Attrs, wanted: Sequence[str]) -> list[Output]:
+    attrs = provenance.without_record(series.attrs) | record
+    rates = attrs | {"FILE_TYPE": "velocity", "UNIT": "m/year"} | period_attributes(series.dates)
+    outputs = [
+        series_output(names.CORRECTED, attrs, series.dates, series.bperp),
+        Output(names.CORRECTED_VELOCITY, rates, LINE_LAYERS),
+    ]
+    return [output for output in outputs if output.name in wanted]
 
 
 def _estimate_first(project: Project) -> str:
@@ -89,41 +129,25 @@ def estimated_options(project: Project) -> dict[str, Any]:
     return options
 
 
-def correct(project: Project, series: Series, *, line: bool = True) -> None:
-    """Without the straight `line`, the velocity is left to MintPy's later steps."""
-    options = estimated_options(project)
-    bias = open_series(project.folder / names.BIAS, series.shape)
+def correct(project: Project, wanted: Sequence[str]) -> bool:
+    """Subtract the folder's bias. Returns whether any of the `wanted` files had to be written."""
+    estimated_options(project)
+    folder, series = project.folder, project.require_series()
+    bias = open_series(folder / names.BIAS, series.shape)
     if absent := sorted(set(series.dates) - set(bias.dates)):
         raise InputError(
             f"{bias.path} lacks dates of {series.path}, such as {absent[0]}. "
             f"{_estimate_first(project)}"
         )
-    record = provenance.record("correct", options, bias.attrs[provenance.FINGERPRINT], series.dates)
-    record = with_series(
-        currency.with_sources(record, currency.recorded_sources(bias.attrs)), project, series
-    )
-    wanted = list(names.CORRECTIONS if line else [names.CORRECTED])
+    record = _record(project, bias.attrs)
     if is_current(project, wanted, record):
-        return
-    if not (project.options.force or currency.why_outdated(project.folder / wanted[0], record)):
-        wanted.remove(names.CORRECTED)
+        return False
+    if not (project.options.force or currency.why_outdated(folder / names.CORRECTED, record)):
+        wanted = [names.CORRECTED_VELOCITY]
     pixel = series.reference
-    origin = (
-        bias.read(Box.pixel(*pixel)) if pixel else np.zeros((len(bias.dates), 1, 1), np.float32)
-    )
-    attrs = provenance.without_record(series.attrs) | record
-    outputs = [
-        series_output(names.CORRECTED, attrs, series.dates, series.bperp),
-        Output(
-            names.CORRECTED_VELOCITY,
-            attrs | {"FILE_TYPE": "velocity", "UNIT": "m/year"} | period_attributes(series.dates),
-            LINE_LAYERS,
-        ),
-    ]
+    origin = bias.read(Box.pixel(*pixel)) if pixel else np.zeros((1, 1, 1), np.float32)
     plan = plan_blocks(project.options, series.shape, 4 * 8 * len(bias.dates), (64, 64))
-    outputs = [output for output in outputs if output.name in wanted]
-    task = Subtraction(series, bias, origin, wanted)
-    with staged_blocks("correct", project.folder, outputs, task, plan, project.options) as staging:
+    task, outputs = Subtraction(series, bias, origin, wanted), _outputs(series, record, wanted)
+    with staged_blocks("correct", folder, outputs, task, plan, project.options) as staging:
         staging.publish()
-    if not line:
-        remove_ours(project.folder / names.CORRECTED_VELOCITY)
+    return True

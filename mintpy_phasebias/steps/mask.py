@@ -14,7 +14,7 @@ from ..io import currency, hdf5, names, provenance
 from ..io.staging import Layer, Output
 from ..project.inputs import Project
 from ..project.products import Product, Values
-from ..project.records import is_current, new_attributes, step_record
+from ..project.records import new_attributes, step_record
 from ..project.source import Window
 from ..rasters.maps import open_raster
 
@@ -22,15 +22,11 @@ from ..rasters.maps import open_raster
 NOTABLE_SHARE = 0.05
 
 
-def _record(project: Project) -> hdf5.Attrs:
+def mask_record(project: Project) -> hdf5.Attrs:
     options = project.options
     return step_record(
         project, "mask", {"nl": project.nl, "num_sigma": options.num_sigma, "eps": options.eps}
     )
-
-
-def mask_is_current(project: Project) -> bool:
-    return is_current(project, [names.MASK, names.TAU], _record(project))
 
 
 class Mask(Product):
@@ -39,7 +35,7 @@ class Mask(Product):
         self._loops, self._pairs = Loops(project.network), nl_loops(project.network, nl)
         self._num_sigma, self._eps = options.num_sigma, options.eps
         self.depth = project.network.num_dates + 2 * len(LoopSums._fields)
-        attrs = new_attributes(project, "mask", "1") | _record(project)
+        attrs = new_attributes(project, "mask", "1") | mask_record(project)
         self.outputs = [
             Output(names.MASK, attrs | {"DATA_TYPE": "bool"}, {"mask": Layer("1", dtype="bool")}),
             Output(

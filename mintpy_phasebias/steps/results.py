@@ -18,6 +18,7 @@ from ..io.shell import shell
 from ..io.stack import STACK_NAMES, project_folder
 from ..io.template import read_options
 from ..options.declarations import ESTIMATE_GROUPS, LOOP_GROUPS, UNUSED, as_flags
+from .estimate.statistics import of_final_velocity
 from .follow.plan import LaterStepsPlan
 
 Json = dict[str, Any]
@@ -67,11 +68,13 @@ class Result:
         return shell("phasebias", name, self.stack or "STACK", *words)
 
 
-def load(folder: Path) -> Result:
+def load(folder: Path, findings: Findings | None = None) -> Result:
+    """The run that has just made the estimate gives its `findings`."""
     currency.recall(folder)
-    findings = read_findings(folder)
+    findings = findings or read_findings(folder)
     if findings and not made_together(folder, *names.ESTIMATES, like=findings.record):
         findings = None
+    findings = findings and of_final_velocity(findings, folder)
     stacks = [path for name in STACK_NAMES if (path := folder / "inputs" / name).exists()]
     stack = stacks[0] if stacks else currency.located(findings.stack, folder) if findings else None
     bias, correction = (provenance.read_record(folder / n) for n in (names.BIAS, names.CORRECTED))

@@ -1,36 +1,93 @@
-"""The closure, mask, estimate and correct steps, sharing one pass over the stack."""
+"""A run, from its inputs to its verdict."""
 
 from __future__ import annotations
 
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from ..estimators import METHODS, method_class
 from ..io import currency, names
 from ..io.final import remove_ours
+from ..io.findings import Findings
 from ..io.folder import locked
 from ..options.declarations import DECLARATIONS, ESTIMATE_GROUPS, with_paths
-from ..project.fitting import fit_method, usable_method
+from ..project.fitting import usable_method
 from ..project.inputs import Project, open_project
-from ..project.products import Product, staged_products
-from ..project.records import estimate_record, is_current, resolved_options
-from ..project.scene import survey
+from ..project.records import resolved_options
 from ..rasters.maps import open_series
 from ..reporting.prose import describe_nl
-from .closure import VIEW_FLAGS, Closure, closure_is_current, unwrap_closures
 from .correct import correct, estimated_options
-from .estimate.bias import BiasEstimate, bias_record
-from .estimate.summary import sum_up
 from .follow.plan import LaterStepsPlan
 from .follow.removed import removed_is_current, removed_key, write_removed
-from .ifgrams import CorrectedStack
 from .invert import ensure_series
-from .mask import Mask, mask_is_current
+from .one_pass import write_products
+from .results import load
+from .verdict import announce, name_results
 
 log = logging.getLogger(__name__)
+
+
+def run_steps(project: Project, steps: Sequence[str], template: Path | None = None) -> None:
+    """Of closure, mask, estimate and correct. `template` beats the project's own later steps."""
+    folder, correcting = project.folder, "correct" in steps
+    plan = LaterStepsPlan.of(project.stack.path, template) if correcting else None
+    with locked(folder):
+        # 1. Form the long pairs and invert the series, if the project lacks them.
+        project = prepared(project, steps)
+        # 2. Fit the scene, and then estimate and subtract the bias in one pass over the stack.
+        findings = write_steps(project, steps, line=plan is None)
+        # 3. Take the series through the project's later steps, and its bias and error too.
+        if correcting:
+            write_velocity(project, plan)
+        # 4. Judge the result, and save that.
+        if correcting or "estimate" in steps:
+            announce(load(folder.absolute(), findings), template, project.messages.warnings)
+        if correcting and project.series:
+            name_results(folder, project.series.path)
+
+
+def prepared(project: Project, steps: Sequence[str]) -> Project:
+    """With what these steps need, once they are known to be possible."""
+    if {*steps} - {"correct"}:
+        project = with_loops(project)
+    if "estimate" in steps:
+        usable_method(project, project.method)
+        _warn_of_other_methods(project)
+    if {"estimate", "correct"} & {*steps}:
+        project = replace(project, series=ensure_series(project))
+    return project
+
+
+def write_steps(project: Project, steps: Sequence[str], *, line: bool = True) -> Findings | None:
+    """What a new estimate found. Without the straight `line`, no corrected velocity is written."""
+    reading = [step for step in steps if step != "correct"]
+    if "correct" not in steps:
+        return write_products(project, reading)
+    corrections = names.CORRECTIONS if line else (names.CORRECTED,)
+    source = project if reading else _as_estimated(project)
+    ifgrams = ["ifgrams"] if project.options.ifgrams else []
+    findings = write_products(source, reading + ifgrams, corrections)
+    corrected = findings is not None or correct(project, corrections)
+    if corrected and not line:
+        remove_ours(project.folder / names.CORRECTED_VELOCITY)
+    return findings
+
+
+def write_velocity(project: Project, plan: LaterStepsPlan | None) -> None:
+    """By MintPy's later steps. Without those, the velocity is a line, as is what was removed."""
+    if plan:
+        from .follow.step import follow  # MintPy's app takes a second to import
+
+        if follow(project, plan):
+            return
+        correct(replace(project, options=replace(project.options, force=False)), names.CORRECTIONS)
+    key = removed_key(project.folder, project.require_series(), "")
+    if not removed_is_current(project.folder, key):
+        corrected = open_series(project.folder / names.CORRECTED)
+        write_removed(project.folder, key, corrected, None, {}, project.options)
 
 
 def with_loops(project: Project) -> Project:
@@ -51,51 +108,6 @@ def with_loops(project: Project) -> Project:
         network.num_loops,
     )
     log.info("%s", describe_nl(project.nl, project.nl_reason))
-    return project
-
-
-def run_steps(
-    project: Project, steps: Sequence[str], template: Path | None = None, *, in_app: bool = False
-) -> Project:
-    """Returns the project with any long pairs and series that had to be made for it.
-
-    `template` beats the project's own for MintPy's later steps, which the app runs itself.
-    """
-    in_one_pass, correcting = [step for step in steps if step != "correct"], "correct" in steps
-    plan = LaterStepsPlan.of(project.stack.path, template) if correcting and not in_app else None
-    ifgrams = ["ifgrams"] if project.options.ifgrams and correcting else []
-    with locked(project.folder):
-        # 1. Make what the estimate needs, once it is known to be possible.
-        if in_one_pass:
-            project = with_loops(project)
-        if "estimate" in steps:
-            usable_method(project, project.method)
-            _warn_of_other_methods(project)
-        if "estimate" in steps or correcting:
-            project = replace(project, series=ensure_series(project))
-        # 2. Fit the scene, and write the products of all steps in one pass over the stack.
-        if in_one_pass:
-            _run_pass(project, in_one_pass + ifgrams)
-        elif correcting:
-            as_estimated = _as_estimated(project)
-            if ifgrams:
-                _run_pass(with_loops(as_estimated), ifgrams)
-        if not correcting:
-            return project
-        # 3. Subtract the bias, and take the series through the project's later steps.
-        assert project.series is not None
-        correct(project, project.series, line=plan is None)
-        if plan:
-            from .follow.step import follow  # MintPy's app takes a second to import
-
-            if follow(project, plan):
-                return project
-            correct(replace(project, options=replace(project.options, force=False)), project.series)
-        # 4. Without those, the velocity is a line, and so is what was removed from it.
-        key = removed_key(project.folder, project.series, "")
-        if not in_app and not removed_is_current(project.folder, key):
-            corrected = open_series(project.folder / names.CORRECTED)
-            write_removed(project.folder, key, corrected, None, {}, project.options)
     return project
 
 
@@ -129,44 +141,4 @@ def _as_estimated(project: Project) -> Project:
         return project
     located = with_paths(estimated, lambda path: currency.located(path, project.folder))
     known = {name: value for name, value in located.items() if name in DECLARATIONS}
-    return open_project(project.stack.path, replace(options, **known))
-
-
-def _run_pass(project: Project, steps: Sequence[str]) -> None:
-    """Write whatever of these steps is outdated: survey the scene, fit the method, and apply it."""
-    folder, series = project.folder, project.series if "estimate" in steps else None
-    errors = names.ERRORS if series and method_class(project.method).knows_its_error else ()
-    outputs = [*names.ESTIMATES, names.CYCLES, *errors, names.SUMMARY]
-    if series and is_current(project, outputs, bias_record(project, series)):
-        series = None
-    ifgrams = "ifgrams" in steps and not is_current(
-        project, [names.CORRECTED_STACK], estimate_record(project, "ifgrams")
-    )
-    closure = "closure" in steps and not closure_is_current(project)
-    mask = "mask" in steps and not mask_is_current(project)
-    if not (series or ifgrams or closure or mask):
-        return
-
-    scene = survey(project) if set(steps) == {"mask"} else unwrap_closures(survey(project))
-    products: list[Product] = [Closure(scene)] if closure else []
-    if mask:
-        products.append(Mask(project))
-    if series or ifgrams:
-        log.info("Estimating the bias with --method %s.", project.method)
-        fitted = fit_method(scene, project.method)
-    if ifgrams:
-        products.append(CorrectedStack(project, fitted))
-    if series:
-        products.append(estimate := BiasEstimate(scene, series, fitted))
-    with staged_products(project, scene.source, " + ".join(steps), products) as staging:
-        if series:
-            findings = sum_up(scene, fitted, estimate, staging.partial)
-            staging.write_json(names.SUMMARY, asdict(findings))
-        staging.publish()
-    if series:
-        for name in {*names.ERRORS, names.FINAL_BIAS} - {*errors}:
-            remove_ours(folder / name)  # of an earlier estimate
-    written = {Path(output.name).parts[0] for product in products for output in product.outputs}
-    log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)
-    if closure:
-        log.info("view.py takes any series for metres. To see closure, add: %s", VIEW_FLAGS)
+    return with_loops(open_project(project.stack.path, replace(options, **known)))

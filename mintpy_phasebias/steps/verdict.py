@@ -17,7 +17,6 @@ from ..io import hdf5, names, provenance
 from ..io.currency import portable
 from ..io.final import read_final
 from ..io.findings import Findings
-from ..io.folder import locked
 from ..io.gnss import station_files
 from ..io.shell import shell
 from ..io.stack import project_folder
@@ -26,7 +25,7 @@ from ..reporting.lost_cycles import caution_of_lost_cycles
 from ..reporting.prose import describe_findings
 from .estimate.summary import NOTABLE
 from .mask import describe_passed
-from .results import Result, load
+from .results import Result
 
 log = logging.getLogger(__name__)
 
@@ -137,28 +136,16 @@ def keep_verdict(result: Result) -> dict[str, Any]:
     return verdict
 
 
-def announce(
-    folder: Path,
-    *,
-    template: Path | None = None,
-    shown: Collection[str] = (),
-    compared: bool = False,
-) -> None:
-    """Log the verdict, and after it the estimate's warnings that have not been `shown`.
+def announce(result: Result, template: Path | None = None, shown: Collection[str] = ()) -> None:
+    """Save and log the verdict, and after it the estimate's warnings that have not been `shown`.
 
-    Its commands repeat the run's `template`. A comparison of another estimate has no verdict.
+    Its commands repeat the run's `template`.
     """
-    with locked(folder):
-        result = load(folder.absolute())
-        if (findings := result.findings) is None:
-            return
-        if not compared:
-            findings = replace(findings, template=portable(template, folder) if template else None)
-        lines = keep_verdict(replace(result, findings=findings))["lines"]
-    if compared and not result.comparison:
+    if (findings := result.findings) is None:
         return
-    log.info("\n%s\n", "\n".join(lines))
-    for warning in () if compared else findings.warnings:
+    findings = replace(findings, template=portable(template, result.folder) if template else None)
+    log.info("\n%s\n", "\n".join(keep_verdict(replace(result, findings=findings))["lines"]))
+    for warning in findings.warnings:
         if warning not in shown:
             log.warning("%s", warning)
     for text in describe_findings(findings):

@@ -38,7 +38,8 @@ from ..steps.follow.stock import geocode_error_bar
 from ..steps.invert_network.request import UNWRAP_METHOD, stock_dataset
 from ..steps.invert_network.step import invert_for_app
 from ..steps.order.rerun import warn_of_missing_pairs
-from ..steps.run import run_steps
+from ..steps.results import load
+from ..steps.run import prepared, write_steps
 from ..steps.verdict import announce, name_results
 from .chain import (
     backdate_unfinished,
@@ -155,7 +156,7 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
 
     def _after_inversion(self, step: str) -> None:
         project = open_project(self.stack, self._with_series())
-        run_steps(project, [step], in_app=True)
+        write_steps(prepared(project, [step]), [step])
 
     def _compare(self) -> None:
         result = compare_bandwidths(self.stack, self._with_series(), follow_estimate=False)
@@ -165,7 +166,8 @@ class PhaseBiasAnalysis(TimeSeriesAnalysis):
         """Any timeseries.h5 may be outdated here, so the template says how the pairs are read."""
         settings = {key: str(value) for key, value in self.template.items() if key.startswith(KEY)}
         recipe = Recipe.from_attributes(settings | {KEY + "obsDatasetName": self._dataset})
-        run_steps(open_project(self.stack, self.options, recipe, self._water), steps)
+        project = open_project(self.stack, self.options, recipe, self._water)
+        write_steps(prepared(project, steps), steps)
 
     def _fix_unwrap(self) -> None:
         fix_unwrapping(self.stack, self.options, self._stock_dataset, self._water)
@@ -284,7 +286,8 @@ def run_app(
                 app.plot_result()
         app.close()
         if app.enabled and {"estimate_bias", "correct_bias", "velocity"} & set(steps):
-            announce(app.folder)
+            with locked(app.folder):
+                announce(load(app.folder.absolute()))
         if app.enabled and "velocity" in steps:
             name_results(app.folder, app.folder / names.SERIES, report=app.options.report)
         if steps:

@@ -23,8 +23,9 @@ from ...project.inputs import Project
 from ...project.land import Land
 from ...rasters.maps import has_data, open_raster
 from ..correct import estimated_options
+from ..follow.plan import LaterStepsPlan
 from ..invert import ensure_series
-from ..run import run_steps
+from ..run import write_steps, write_velocity
 
 # A station must have solutions around this share of the radar's dates.
 MIN_SHARE = 0.5
@@ -78,10 +79,10 @@ def _ensure_correction(project: Project) -> None:
     bias, corrected = (
         provenance.read_record(project.folder / name) for name in (names.BIAS, names.CORRECTED)
     )
-    if not bias:
-        run_steps(project, ["estimate", "correct"])
-    elif corrected.get(provenance.INPUTS) != bias[provenance.FINGERPRINT]:
-        run_steps(project, ["correct"])
+    if not bias or corrected.get(provenance.INPUTS) != bias[provenance.FINGERPRINT]:
+        plan = LaterStepsPlan.of(project.stack.path)
+        write_steps(project, ["correct"] if bias else ["estimate", "correct"], line=plan is None)
+        write_velocity(project, plan)
     estimated_options(project)
 
 

@@ -36,8 +36,9 @@ from ...project.scene import SurveyedScene, survey
 from ...rasters.maps import Series, map_files, open_map
 from ..closure import unwrap_closures
 from ..invert import ensure_series
+from ..results import load
 from ..run import with_loops
-from ..verdict import announce
+from ..verdict import keep_verdict
 from .alone import SeparateCorrections
 from .gnss import compare_gnss
 from .networks import choose_networks
@@ -61,7 +62,10 @@ def compare_bandwidths(
         gnss = compare_gnss(project, Path(options.gnss)) if options.gnss else None
         result = _Compare(project).run()
         result = publish_gnss(project.folder, result, gnss, options.figure_format)
-        announce(project.folder, compared=True)
+        if (found := load(project.folder.absolute())).findings:
+            lines = keep_verdict(found)["lines"]
+            if found.comparison:  # one of another estimate has no verdict
+                log.info("\n%s\n", "\n".join(lines))
         return result
 
 

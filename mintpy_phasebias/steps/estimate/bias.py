@@ -27,7 +27,8 @@ from ...rasters.maps import Series, has_data
 MIN_RATE = 0.001
 
 
-def bias_record(project: Project, series: Series) -> hdf5.Attrs:
+def bias_record(project: Project) -> hdf5.Attrs:
+    series = project.require_series()
     record = estimate_record(project, "estimate", series.dates, hdf5.reference_pixel(series.attrs))
     return with_series(record, project, series) | {provenance.INVERSION: inversion_digest(project)}
 
@@ -98,9 +99,9 @@ class _Uncertainty:
 
 
 class BiasEstimate(Product):
-    def __init__(self, scene: SurveyedScene, series: Series, fitted: FittedMethod) -> None:
+    def __init__(self, scene: SurveyedScene, fitted: FittedMethod) -> None:
         project, estimator = scene.project, fitted.estimator
-        self.record = bias_record(project, series)
+        self.record, series = bias_record(project), project.require_series()
         self.outputs = _outputs(project, series, self.record)
         self._estimator, self._series, self._network = estimator, series, project.network
         self._scale, self._inversion = project.stack.metres_per_radian, project.inversion()
@@ -143,6 +144,10 @@ class BiasEstimate(Product):
         )
 
     def __call__(self, window: Window, box: Box) -> Values:
+        return self.given(self._series.read(box), window, box)
+
+    def given(self, original: Floats, window: Window, box: Box) -> Values:
+        """With the box's part of the `original` series at hand."""
         coherent, closed = (
             box.cut(values, window.box) for values in self._short_loops(window.observations.phase)
         )
@@ -153,9 +158,7 @@ class BiasEstimate(Product):
         series = box.cut((series - self._origin).reshape(-1, *shape), window.box)
         series = self._series.aligned(series, self._inversion.network.dates) * self._scale
         inverted = box.cut(inverted.reshape(shape), window.box) | box.marking(self._inverted_from)
-        estimated = (
-            inverted & box.cut(estimate.estimated, window.box) & has_data(self._series.read(box))
-        )
+        estimated = inverted & box.cut(estimate.estimated, window.box) & has_data(original)
         series[:, ~estimated] = 0
         at_reference = box.marking(self._pixel)
         series[:, at_reference] = 0

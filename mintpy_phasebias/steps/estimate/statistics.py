@@ -11,8 +11,8 @@ import numpy as np
 from ...core.boxes import Pixel, split
 from ...diagnostics.patches import Patches, find_patches
 from ...diagnostics.verdict import is_stray, measure_size
-from ...io import hdf5, names
-from ...io.findings import Statistics
+from ...io import hdf5, names, provenance
+from ...io.findings import Findings, Statistics
 from ...rasters.maps import open_raster, open_series
 
 STRIP_PIXELS = 2**20
@@ -57,6 +57,18 @@ def measure_statistics(place: Place) -> Statistics:
         extrapolated_share=unfaded / max(pixels, 1),
         unreliable_share=unreliable / max(pixels, 1),
         median_std_mm_yr=float(np.median(known)) if len(known) else None,
+    )
+
+
+def of_final_velocity(findings: Findings, folder: Path) -> Findings:
+    """With the statistics of what the folder's later steps and time function have removed."""
+    earlier = findings.statistics
+    final = provenance.read_record(folder / names.VELOCITY_BIAS).get(provenance.FINAL, "")
+    if final == earlier.final:
+        return findings
+    kept = {name: getattr(earlier, name) for name in ("line_error_mm_yr", "lost_cycles")}
+    return replace(
+        findings, statistics=replace(measure_statistics(folder.joinpath), final=final, **kept)
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -17,7 +17,6 @@ from ...engine.driver import plan_blocks
 from ...final.time_function import Fit, TimeFunction
 from ...io import names, provenance
 from ...io.final import remove_ours
-from ...io.findings import read_findings
 from ...io.folder import replacing
 from ...io.staging import Layer, Output, series_output
 from ...options.declarations import Options
@@ -25,7 +24,7 @@ from ...project.products import Values, staged_blocks
 from ...project.reference import reference_attributes
 from ...rasters.errors import Errors
 from ...rasters.maps import Series, has_data, open_raster, open_series
-from ..estimate.statistics import STRIP_PIXELS, measure_statistics
+from ..estimate.statistics import STRIP_PIXELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +122,6 @@ def write_removed(
             staging.publish()
         if task.errors:
             _update_significance(folder)
-        _update_statistics(folder)
     if not before:
         remove_ours(folder / names.FINAL_BIAS)
 
@@ -137,10 +135,3 @@ def _update_significance(folder: Path) -> None:
             for box in split(rate.shape, STRIP_PIXELS):
                 maps = rate.read(box), std.read(box), file["coherent"][box.slices]
                 file["significant"][box.slices] = is_significant(*maps)
-
-
-def _update_statistics(folder: Path) -> None:
-    if findings := read_findings(folder):
-        found, earlier = measure_statistics(folder.joinpath), findings.statistics
-        kept = {name: getattr(earlier, name) for name in ("line_error_mm_yr", "lost_cycles")}
-        replace(findings, statistics=replace(found, **kept)).save(folder)

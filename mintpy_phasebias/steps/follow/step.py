@@ -75,12 +75,11 @@ def _repeat(
 ) -> FinalVelocity:
     folder, inputs = project.folder.absolute(), plan.digest(sources)
     target = folder / names.FOLLOWED
-    assert project.series is not None
     with _scratch(folder, names.FOLLOWED) as work, writing(target):
         steps, velocity = LaterSteps(plan, work, project.options), work / names.VELOCITY
         steps.correct(corrected, project.later_series)
         series = steps.fit(corrected)
-        original = Original(project.series, project.later_series)
+        original = Original(project.require_series(), project.later_series)
         _write_removed(folder, plan, inputs, original, series, project.options)
         steps.export(folder / names.VELOCITY_BIAS)
         name, done = f"{target.name}/{series.path.name}", k.describe(velocity)
