@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..closure.sequential import choose_nl, nl_loops
+from ..closure.slips import Mending
 from ..core.arrays import Bools
 from ..core.network import Network
 from ..core.observations import Observations
@@ -38,8 +39,11 @@ class Restricted(Mended):
         super().__init__(kind, part, sample.select(shown), settings)
         self.depth += (2 + 3 * self.reads_companions) * len(part) + len(network)
 
-    def __call__(self, window: Observations) -> Estimate:
-        estimate = super().__call__(window.select(self._shown))
+    def mending(self, window: Observations) -> Mending:
+        return super().mending(window.select(self._shown))
+
+    def after(self, found: Mending, window: Observations) -> Estimate:
+        estimate = super().after(found, window.select(self._shown))
         error = np.zeros(window.phase.shape, np.float32)
         error[self._shown] = estimate.error
         return Estimate(error, estimate.estimated)

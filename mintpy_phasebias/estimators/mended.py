@@ -37,10 +37,13 @@ class Mended(Estimator):
         self.margin, self.depth = method.margin + Slips.margin, method.depth + self.slips.depth
 
     def __call__(self, window: Observations) -> Estimate:
-        return self.after(self.slips(window), window)
+        return self.after(self.mending(window), window)
+
+    def mending(self, window: Observations) -> Mending:
+        return self.slips(window)
 
     def after(self, found: Mending, window: Observations) -> Estimate:
-        """The estimate, given what `slips` has `found` in the window."""
+        """The estimate, given the `mending` that was `found` in the window."""
         estimate = self.method(replace(window, phase=found.applied(window.phase)))
         steps = self._steps(found, estimate.error)
         estimate.error[:, found.pixels] += found.change

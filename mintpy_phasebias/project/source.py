@@ -9,6 +9,7 @@ import numpy as np
 
 from ..closure import wrapped_pairs
 from ..closure.loops import Loops
+from ..closure.slips import Mending
 from ..closure.slips.paths import is_extended
 from ..core.arrays import Array, Bools, Floats, Ints, flat
 from ..core.boxes import Box, Pixel
@@ -52,10 +53,14 @@ class Window:
             part, seen, usable, part.cut(self.phase, self.box) if phase is None else phase
         )
 
+    def mending(self, estimator: Mended, near: Window) -> Mending:
+        """Of a part that is `near` a box. The rest of this window only decides its cycles."""
+        return estimator.mending(self.observations).cut(near.box.within(self.box))
+
     def estimated(self, estimator: Mended, box: Box) -> tuple[Window, Estimate]:
-        """Of the box and the method's margin. The rest of the window only decides the cycles."""
-        mending, near = estimator.slips(self.observations), self.near(box, estimator.method.margin)
-        return near, estimator.after(mending.cut(near.box.within(self.box)), near.observations)
+        """Of the box and the method's own margin."""
+        near = self.near(box, estimator.method.margin)
+        return near, estimator.after(self.mending(estimator, near), near.observations)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,7 @@ class Comparison(Product):
             fitted.estimator for fitted in (self.main, *self.alone.values(), *self.methods.values())
         ]
         self.margin = max(ShortLoops.margin, *(estimator.margin for estimator in estimators))
+        self._own_margin = max(estimator.method.margin for estimator in estimators)
         self.reads_coherence = True
         self.reads_companions = any(estimator.reads_companions for estimator in estimators)
         self.depth = max(estimator.depth for estimator in estimators)
@@ -89,9 +90,10 @@ class Comparison(Product):
     def variables(self) -> list[str]:
         return list(self._files)
 
-    def __call__(self, window: Window, box: Box) -> Values:
-        mending = self.main.estimator.slips(window.observations)
-        values, corrected = self._velocities(window, mending)
+    def __call__(self, whole: Window, box: Box) -> Values:
+        window = whole.near(box, self._own_margin)
+        mending = whole.mending(self.main.estimator, window)
+        values, corrected = self._velocities(whole, window, mending)
         original = values[velocity_file(BEFORE, self.kept)]
         variables = np.array([values[file] for file in self._files.values()])
         maps = {
@@ -100,14 +102,17 @@ class Comparison(Product):
         }
         inside = np.zeros(window.box.shape, bool)
         box.cut(inside, window.box)[:] = True
-        noise = (inside & ~self._short_loops(window.phase)[0]).ravel() & np.isfinite(original)
+        coherent = window.box.cut(self._short_loops(whole.phase)[0], whole.box)
+        noise = (inside & ~coherent).ravel() & np.isfinite(original)
         # NaN keeps a pixel out of the statistics.
         blank = np.where(inside.ravel() & ~noise, 0, np.nan).astype(np.float32)
         phase = mending.applied(window.phase, guessing=False)
         sums = self._sums(window.box, 1e3 * variables + blank, flat(phase), corrected + blank)
         return maps | sums | {(SUMS, "incoherent"): np.array([noise.sum()], float)}
 
-    def _velocities(self, window: Window, mending: Mending) -> tuple[dict[str, Floats], Floats]:
+    def _velocities(
+        self, whole: Window, window: Window, mending: Mending
+    ) -> tuple[dict[str, Floats], Floats]:
         """Each file's velocity by pixel, and the corrected series; NaN where there is none."""
         usable = flat(window.usable) & has_data(flat(self.series.read(window.box)))
         coherence = flat(window.observations.coherence)
@@ -123,8 +128,8 @@ class Comparison(Product):
 
         def error_of(fitted: FittedMethod) -> tuple[Cube, Bools]:
             """With the pixels that have an estimate."""
-            method, seen = fitted.estimator, window.observations
-            estimate = method.after(mending, seen) if fitted is self.main else method(seen)
+            own = mending if fitted is self.main else whole.mending(fitted.estimator, window)
+            estimate = fitted.estimator.after(own, window.observations)
             cube = flat(estimate.error), fitted.at_reference.error[:, 0, 0]
             return cube, estimate.estimated.ravel()
 
