@@ -31,8 +31,8 @@ MB = 2**20
 # Memory beside the blocks: the interpreter with its libraries and the model, and each worker's
 # batches.
 PROCESS_BYTES, WORKER_BYTES = 350 * MB, 80 * MB
-# Larger blocks are no faster, and a killed run loses more.
-MAX_BLOCK_BYTES = 1000 * MB
+# Larger blocks are no faster, and a killed run loses more. But a block may hold so many chunks.
+MAX_BLOCK_BYTES, MAX_BLOCK_PIXELS, BLOCK_CHUNKS = 1000 * MB, 50_000, 9
 # Without its margins.
 MIN_BLOCK_PIXELS = 256
 
@@ -74,6 +74,7 @@ def plan_blocks(
 ) -> BlockPlan:
     workers, block_bytes = block_budget(options, 4 * MIN_BLOCK_PIXELS * pixel_bytes)
     pixels = int(min(block_bytes, MAX_BLOCK_BYTES) / pixel_bytes)
+    pixels = min(pixels, max(MAX_BLOCK_PIXELS, BLOCK_CHUNKS * math.prod(chunk)))
     if workers > 1:  # enough blocks to keep every worker busy to the end
         share = math.isqrt(math.prod(shape) // (2 * workers)) + 2 * margin + 1
         pixels = min(pixels, max(share**2, 16 * MB // pixel_bytes))

@@ -22,7 +22,8 @@ from . import hdf5, provenance
 from .folder import set_aside, writing
 
 WORK = ".phasebias"
-CHUNK_SIDE, CHUNK_DEPTH = 64, 16
+# Blocks do not end on the borders of these, so small ones are rewritten less.
+CHUNK_SIDE, CHUNK_DEPTH = 32, 16
 # A file's name and a dataset in it.
 Key = tuple[str, str]
 

@@ -117,14 +117,14 @@ class Source:
     @property
     def pixel_bytes(self) -> int:
         cubes = (
-            1.5
+            1.25
             + self.reads_coherence
             + 4 * self.reads_companions
             + 3 * (self.added is not None)
             + 2 * (self.closures is not None)
             + 3 * bool(self.stack.further)
             + self.reader.hides_holes
-            + (self.components is not None) / 2
+            + (self.components is not None) / 4
         )
         extra = 0 if self.added is None else 12 * len(self.added.pairs)
         return int(4 * (cubes * len(self.network) + extra))

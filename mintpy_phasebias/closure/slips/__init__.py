@@ -78,8 +78,8 @@ class Slips:
         if sample.reference is not None:
             self._reference[:] = sample.phase[(..., *sample.reference)]
         self._inversion = Inversion(network)
-        # The most float32 values per pixel that a call holds, with the mended phase.
-        self.depth = int(2.25 * len(network)) + 3 * network.num_dates
+        # The float32 values per pixel of the result, and of the window's part that a method gets.
+        self.depth = int(2.25 * len(network)) + 2 * network.num_dates
 
     def __call__(self, window: Observations) -> Mending:
         phase, (suspect, land) = contiguous(flat(window.phase)), np.zeros((2, *window.shape), bool)

@@ -113,7 +113,7 @@ class BiasEstimate(Product):
         self.margin = max(estimator.margin, ShortLoops.margin)
         self.reads_companions = estimator.reads_companions
         self.reads_coherence = estimator.reads_coherence or project.recipe.needs_coherence
-        self.depth = estimator.depth + 4 * project.network.num_dates
+        self.depth = estimator.depth + 3 * project.network.num_dates
 
         self._inverted_from = project.require_reference()
         self._error_at_reference = fitted.at_reference.error[:, 0, 0]
