@@ -21,7 +21,7 @@ from ..core.boxes import Shape
 from . import hdf5, provenance
 from .folder import set_aside, writing
 
-WORK = ".phasebias"
+WORK, PREPARED = ".phasebias", "prepared "
 # Blocks do not end on the borders of these, so small ones are rewritten less.
 CHUNK_SIDE, CHUNK_DEPTH = 32, 16
 # A file's name and a dataset in it.
@@ -73,6 +73,8 @@ class Staging:
         self._files: dict[str, h5py.File] = {}
         self._extras: list[str] = []
         self.done: set[int] = set()
+        # The items of a round before the blocks, which keeps its results in `work`.
+        self.prepared: set[int] = set()
 
     def __enter__(self) -> Staging:
         try:
@@ -85,7 +87,7 @@ class Staging:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind is None or not self.done:
+        if kind is None or not (self.done or self.prepared):
             self._discard()
         else:
             self._close()
@@ -110,9 +112,16 @@ class Staging:
         with writing(self._journal):
             for file in self._files.values():
                 file.flush()
-            with open(self._journal, "a") as journal:
-                journal.write(f"{item}\n")
+        self._note(f"{item}")
         self.done.add(item)
+
+    def note_prepared(self, item: int) -> None:
+        self._note(f"{PREPARED}{item}")
+        self.prepared.add(item)
+
+    def _note(self, line: str) -> None:
+        with writing(self._journal), open(self._journal, "a") as journal:
+            journal.write(f"{line}\n")
 
     def finish_writing(self) -> None:
         with writing(self._folder):
@@ -146,7 +155,8 @@ class Staging:
         try:
             finished = self._journal.read_text().split("\n")[:-1]
             self._open()
-            self.done = {int(item) for item in finished}
+            self.done = {int(line) for line in finished if not line.startswith(PREPARED)}
+            self.prepared = {int(x[len(PREPARED) :]) for x in finished if x.startswith(PREPARED)}
         except (OSError, ValueError):
             return False
         return True

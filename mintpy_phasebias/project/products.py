@@ -125,7 +125,7 @@ def fill_blocks(
 
 def block_sums(staging: Staging) -> Iterator[tuple[str, Array]]:
     """Each name and array that a block gave under SUMS, in the order of the blocks."""
-    for index in sorted(item for item in staging.done if item >= 0):
+    for index in sorted(staging.done):
         with np.load(staging.work / f"sums{index}.npz") as saved:
             yield from saved.items()
 

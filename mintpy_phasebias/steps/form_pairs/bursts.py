@@ -125,16 +125,15 @@ def plan_tiles(
 def sum_tiles(
     task: SumTile, tiles: list[Tile], workers: int, staging: Staging, options: Options
 ) -> None:
-    """The journal counts these from -1 down, clear of the second round's blocks."""
     run_blocks(
         "sum the bursts' pairs",
         task,
         tiles,
-        lambda index, _: staging.write(-1 - index, (), {}),
+        lambda index, _: staging.note_prepared(index),
         options=options,
         workers=workers,
         scratch=staging.work,
-        skip=[-1 - item for item in staging.done if item < 0],
+        skip=staging.prepared,
     )
 
 
