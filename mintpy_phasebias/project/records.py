@@ -14,8 +14,6 @@ from ..options.declarations import DECLARATIONS, LOOP_GROUPS, with_paths
 from ..rasters.maps import Series, map_files
 from .inputs import Project
 
-RECORDED_IF_SET = ("filtered", "coherence_kind", "exclude", "connections", "contrast")
-
 
 def new_attributes(project: Project, file_type: str, unit: str) -> hdf5.Attrs:
     """Georeferencing and the like for a new file, in which zero is a value."""
@@ -75,7 +73,6 @@ def resolved_options(project: Project, method: str | None = None) -> dict[str, A
     if options.unwrap != "stack":
         deciding.append("connections")  # those levels are then unwrapped in space
     given = with_paths(options.as_json(), lambda path: currency.portable(path, project.folder))
-    deciding = [name for name in deciding if given[name] or name not in RECORDED_IF_SET]
     resolved = {name: given[name] for name in deciding} | {"method": method, "nl": project.nl}
     if resolved.get("decay") and project.decay:  # the file may change under its name
         resolved["decay_w"] = project.decay.w.tolist()
