@@ -60,7 +60,7 @@ def _guarded(command: Callable[[], None], level: int = logging.INFO, resumes: bo
             )
             return 2
         except KeyboardInterrupt:
-            advice = " The same command continues from the finished blocks." * resumes
+            advice = " The same command continues from the finished blocks." if resumes else ""
             print(f"Interrupted.{advice}", file=sys.stderr)
             return 130
     return 0
@@ -88,7 +88,7 @@ class _Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
         print(
-            "warning: " * warning + record.getMessage(),
+            f"warning: {record.getMessage()}" if warning else record.getMessage(),
             file=sys.stderr if warning else sys.stdout,
             flush=True,
         )

@@ -223,7 +223,9 @@ def _checks(evidence: Evidence) -> list[tuple[int, str]]:
         helps = evidence.held_out["verdict"] == HELPS and after <= MOST_LEFT * before
         sign = -1 if evidence.held_out["verdict"] == HARMS else int(helps or fits)
         share = evidence.held_out.get("pixel_share", 1)
-        where = f", at the {share:.0%} of pixels where they are coherent" * (share < NEARLY_ALL)
+        where = (
+            f", at the {share:.0%} of pixels where they are coherent" if share < NEARLY_ALL else ""
+        )
         found.append((sign, _misses("long pairs hidden from the estimate", before, after) + where))
     if (gnss := evidence.gnss) and gnss["verdict"] not in WEAK_STATIONS:
         text = _misses(f"{gnss['stations']} GNSS stations", gnss["rms_before"], gnss["rms_after"])
@@ -239,7 +241,7 @@ def _how_large(evidence: Evidence, little: bool) -> str:
     size, counted = evidence.size, evidence.counted
     if size is None:
         return "The size of the phase bias is unknown, because no pixel has usable loops."
-    where = f" at the {counted:.0%} of pixels with usable loops" * (counted < NEARLY_ALL)
+    where = f" at the {counted:.0%} of pixels with usable loops" if counted < NEARLY_ALL else ""
     if size.high is None:
         return (
             f"The correction changes the velocity by {size.rms:.1f} mm/yr RMS{where}. It has no"
@@ -266,7 +268,7 @@ def _which(use: str, size: Size | None) -> str:
         return "Use the corrected velocity."
     return (
         f"Use the corrected velocity. Bias and noise leave an error of {size.error:.1f} mm/yr in"
-        f" it{', which is more than the correction' * (size.error > size.rms)}."
+        f" it{', which is more than the correction' if size.error > size.rms else ''}."
     )
 
 

@@ -58,7 +58,7 @@ def configured_ram(options: Options) -> float | None:
             sizes.append(parse_bytes(configured["memory"]))
         if options.cluster == "slurm" and (size := str(configured.get("job-mem") or 0)) != "0":
             # SLURM counts in binary units, and in megabytes where there is none.
-            size = re.sub(r"(?i)([KMGT])B?$", r"\1iB", size + "M" * size.isdigit())
+            size = re.sub(r"(?i)([KMGT])B?$", r"\1iB", f"{size}M" if size.isdigit() else size)
             sizes.append(parse_bytes(size))
     except ValueError as error:
         raise InputError(

@@ -12,4 +12,4 @@ def shell(*words: object) -> str:
 
 
 def first_few(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+    return ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")

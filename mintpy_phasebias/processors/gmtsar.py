@@ -40,7 +40,7 @@ def prepare(request: Request) -> Order:
             else shell("intf_batch.csh", "SAT", request.folder / name, "batch.config")
         )
     where = "each subswath's folder" if len(swaths) > 1 else "GMTSAR's folder"
-    satellite = " and your satellite for SAT" * ("" in swaths)
+    satellite = " and your satellite for SAT" if "" in swaths else ""
     return Order(
         files,
         [

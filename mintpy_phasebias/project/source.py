@@ -112,7 +112,9 @@ class Source:
 
     @property
     def margin(self) -> int:
-        return (wrapped_pairs.MARGIN + (self.guide.margin if self.guide else 0)) * self.unresolved
+        if not self.unresolved:
+            return 0
+        return wrapped_pairs.MARGIN + (self.guide.margin if self.guide else 0)
 
     @property
     def pixel_bytes(self) -> int:

@@ -73,9 +73,9 @@ def _scaled(
         end: matplotlib.colors.to_hex(colours(at)) for end, (over, at) in ends.items() if over.any()
     }
     ticks = [
-        (0, "≤ " * ("low" in clipped) + f"{low:g}".replace("-", "−")),
+        (0, ("≤ " if "low" in clipped else "") + f"{low:g}".replace("-", "−")),
         (50, f"{(low + high) / 2:g}"),
-        (100, "≥ " * ("high" in clipped) + f"{high:g}"),
+        (100, ("≥ " if "high" in clipped else "") + f"{high:g}"),
     ]
     images = {label: _png(each, low, high, colours) for label, each in maps.items()}
     scale = _png(np.linspace(low, high, SHADES)[None], low, high, colours)

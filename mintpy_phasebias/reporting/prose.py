@@ -183,5 +183,7 @@ def methods_paragraph(
         )
     text += " " + _describe_outcome(verdict, evidence)
     return text, list(
-        dict.fromkeys([software, ZHENG, MINTPY, *papers, *[ANSARI, MAGHSOUDI] * compared])
+        dict.fromkeys(
+            [software, ZHENG, MINTPY, *papers, *([ANSARI, MAGHSOUDI] if compared else [])]
+        )
     )

@@ -63,7 +63,7 @@ def solve_pixels(solver: Solver, pixels: Pixels) -> Outcome:
     for chosen, steps in (count == 0, ()), ((count > 0) & ~holed, STEPS), (holed, HOLED_STEPS):
         if chosen.any():
             tile, effort = Tile.of(solver), np.array(steps, int)
-            group = _Group(np.flatnonzero(chosen), ROUNDS * bool(steps), effort, tile)
+            group = _Group(np.flatnonzero(chosen), ROUNDS if steps else 0, effort, tile)
             _solve_group(solver, pixels, group, SLIP, error, drift, found)
     variance_factor, weight, slips = found
     return Outcome(error, drift, variance_factor, weight, slips, count, lacking)

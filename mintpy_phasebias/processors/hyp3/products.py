@@ -106,7 +106,7 @@ def _product(path: Path, text: str, files: Collection[str]) -> Product:
     elif all(map(ONE_BURST.fullmatch, names)):
         kind = BURST if re.match(r"S1_\d{6}_IW", path.stem) else MULTI_BURST
         has_mask = f"{path.stem}_water_mask.tif" in files
-        options["apply_water_mask"] = values.get("watermask", "yes" * has_mask) == "yes"
+        options["apply_water_mask"] = values.get("watermask", "yes" if has_mask else "no") == "yes"
     else:
         raise problem
     return Product(path, kind, granules, tuple(options.items()), frozenset(files))

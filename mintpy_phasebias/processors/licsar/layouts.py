@@ -155,7 +155,7 @@ class Converted(Frame):
         (rows, columns), size = self.grid.shape, path.stat().st_size
         kind = np.dtype("u1" if may_be_bytes and size == rows * columns else "<f4")
         if size != rows * columns * kind.itemsize:
-            needed = f"{rows * columns:,} or " * may_be_bytes + f"{4 * rows * columns:,}"
+            needed = (f"{rows * columns:,} or " if may_be_bytes else "") + f"{4 * rows * columns:,}"
             raise InputError(
                 f"{path} has {size:,} bytes, but {rows} x {columns} pixels take {needed}. It is"
                 f" cut short, or from another grid. {FETCH_AGAIN}"

@@ -56,7 +56,7 @@ def main() -> None:
         ]
         for layer in layers:
             clip(layer, like, ending)
-        missing += [pair] * (not layers)
+        missing += [] if layers else [pair]
     print(f"{len(GRANULES) - len(missing)} of {len(GRANULES)} pair(s) are on the grid of {LIKE}.")
     if missing:
         sys.exit(f"Missing from {PARAMETER_FILES}: {', '.join(missing)}. Run submit.py to see why.")

@@ -109,7 +109,7 @@ def describe(velocity: Path) -> list[str]:
     """What MintPy did for this velocity beyond a straight line, in a few words a step."""
     keys, plain = recorded_keys(velocity), with_defaults({})
     removed = [
-        word + f" ({keys[MODEL] if keys[key] == 'pyaps' else keys[key]})" * (keys[key] != "yes")
+        word if keys[key] == "yes" else f"{word} ({keys[MODEL if keys[key] == 'pyaps' else key]})"
         for key, word in CORRECTIONS.values()
         if keys.get(key, "no") != "no"
     ]

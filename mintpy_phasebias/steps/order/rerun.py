@@ -106,7 +106,7 @@ def last_steps(request: Request, lines: Sequence[str], template: Path | None) ->
 
 def _custom_template(project: Path, attrs: hdf5.Attrs) -> Path | None:
     """MintPy names a project after its template."""
-    names = [licsar.NAME] * (licsar.SOURCE in attrs)
+    names = [licsar.NAME] if licsar.SOURCE in attrs else []
     names += [f"{attrs.get('PROJECT_NAME')}.{suffix}" for suffix in ("txt", "cfg", "template")]
     paths = (folder / name for folder in (project, project.parent) for name in names)
     return next((path for path in paths if path.is_file()), None)
