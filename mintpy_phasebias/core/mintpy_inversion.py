@@ -13,6 +13,7 @@ from .network import Network
 from .weights import WEIGHT_FUNCTIONS, Weights
 
 KEY = "mintpy.networkInversion."
+MASKS = "coherence", "connectComponent"
 CACHED_VALUES = 2**17
 
 
@@ -72,6 +73,12 @@ class Recipe:
         wanted = {self.dataset, self.mask_dataset, "coherence" if self.needs_coherence else None}
         return {name for name in held if name in wanted}
 
+    def unmasked(self, mask: Array, scale: int = 1) -> Bools:
+        """By the values of the `mask_dataset`, which are stored as `scale` times these."""
+        if self.mask_dataset == "coherence":
+            return mask >= self.mask_threshold / scale
+        return in_component(mask)
+
     def observed(
         self, cubes: Mapping[str, Array], at_reference: Array, flipped: Bools
     ) -> tuple[Floats, Bools, Floats]:
@@ -87,14 +94,16 @@ class Recipe:
         usable = (stored != 0) & (values != 0) & np.isfinite(values)
         for name in cubes.keys() - {self.dataset}:
             np.copyto(cubes[name], 0, where=~np.isfinite(cubes[name]))
-        if self.mask_dataset == "coherence" and "coherence" in cubes:
-            usable &= cubes["coherence"] >= self.mask_threshold
-        elif self.mask_dataset == "connectComponent" and "connectComponent" in cubes:
-            usable &= cubes["connectComponent"] != 0
+        if self.mask_dataset in MASKS and self.mask_dataset in cubes:
+            usable &= self.unmasked(cubes[self.mask_dataset])
         np.copyto(values, 0, where=~usable)
         values[flipped] *= -1
         # Without coherence there are no weights, so any array of this shape serves.
         return values, usable, cubes.get("coherence", values)
+
+
+def in_component(components: Array) -> Bools:
+    return np.asarray((components != 0) & (components == components))
 
 
 class UserInversion:

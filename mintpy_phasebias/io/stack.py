@@ -51,7 +51,8 @@ class Stack:
     Per pair, `rows` is its layer in the file, `flipped` says that the file has the later date
     first, and `copies` counts how often it is kept there. `further` holds the second, third, ...
     copies, each with the positions of its pairs; they fill the holes of the first.
-    `coherence_scale` is the stored value of a perfect coherence.
+    `coherence_scale` is the stored value of a perfect coherence. `on_fill` is told of each box in
+    which a phase is read that is a fill value.
     """
 
     path: Path
@@ -67,6 +68,7 @@ class Stack:
     bperp: Floats
     duplicates: Sequence[str] = ()
     further: tuple[tuple[Ints, Stack], ...] = ()
+    on_fill: Callable[[Box], None] | None = None
 
     @property
     def each_copy(self) -> list[tuple[Ints, Stack]]:
@@ -114,20 +116,16 @@ class Stack:
         values = self._first_copy(name, box, pairs)
         return self._filled(values, pairs, lambda copy, some: copy.read(name, box, some))
 
-    def phase(
-        self,
-        name: str,
-        box: Box,
-        pairs: Ints | None = None,
-        on_fill: Callable[[], None] | None = None,
-    ) -> Floats:
+    def phase(self, name: str, box: Box, pairs: Ints | None = None) -> Floats:
         """Radians from the earlier date to the later, and NaN for every kind of no-data."""
-        phase = self._first_copy(name, box, pairs).astype(np.float32, copy=False)
+        phase, filled = self._first_copy(name, box, pairs).astype(np.float32, copy=False), False
         for layers in batches(len(phase), math.prod(box.shape)):
             part = phase[layers]
-            if (filled := is_fill(part, self.attrs)).any() and on_fill:
-                on_fill()
-            np.copyto(part, np.nan, where=filled | (part == 0))
+            if _may_hold_fill(part, self.attrs) and (marked := is_fill(part, self.attrs)).any():
+                part[marked], filled = np.nan, True
+            np.copyto(part, np.nan, where=part == 0)
+        if filled and self.on_fill:
+            self.on_fill(box)
         phase[self.flipped if pairs is None else self.flipped[pairs]] *= -1
         return self._filled(phase, pairs, lambda copy, some: copy.phase(name, box, some))
 
@@ -164,6 +162,12 @@ def is_fill(phase: Array, attrs: hdf5.Attrs) -> Bools:
     if no_data := hdf5.number(attrs, "NO_DATA_VALUE"):
         filled |= phase == np.float32(max(min(no_data, ABOVE_ANY_PHASE), -ABOVE_ANY_PHASE))
     return filled
+
+
+def _may_hold_fill(phase: Floats, attrs: hdf5.Attrs) -> bool:
+    """Far sooner than `is_fill`."""
+    usual = phase.min() > SMALLEST_FILL and phase.max() < ABOVE_ANY_PHASE
+    return not usual or bool(hdf5.number(attrs, "NO_DATA_VALUE"))
 
 
 def read_layers(path: Path, name: str, box: Box, rows: Ints) -> Array:

@@ -15,6 +15,7 @@ from ..io import provenance
 from ..io.shell import shell
 from ..io.stack import Stack, is_fill
 from ..rasters.maps import Series
+from .land import Land
 from .series import inversion_flags
 
 PROBES, PROBE_SIDE = 16, 6
@@ -22,31 +23,26 @@ PROBES, PROBE_SIDE = 16, 6
 
 @dataclass(frozen=True, eq=False)
 class FillCheck:
-    """Refuses a `series` that has taken in a fill value of the `kept` pairs."""
+    """Refuses a `series` that has taken in a fill value of the `kept` pairs, on its `land`."""
 
     series: Series
     stack: Stack
     kept: Bools
     recipe: Recipe
+    land: Land | None = None
 
-    @classmethod
-    def of(cls, series: Series, stack: Stack, kept: Bools, recipe: Recipe) -> FillCheck | None:
-        """None for a series of our own inversion, which takes those values for no-data."""
-        return None if provenance.WITHOUT_FILL in series.attrs else cls(series, stack, kept, recipe)
-
-    def __call__(self, box: Box, inverted: Bools | bool = True) -> None:
-        """`inverted` marks the pixels of the box that the series has."""
+    def __call__(self, box: Box) -> None:
+        if provenance.WITHOUT_FILL in self.series.attrs:  # our own inversion skips those values
+            return
         stack, recipe, pairs = self.stack, self.recipe, np.flatnonzero(self.kept)
         values = stack.read(recipe.dataset, box, pairs)
-        taken = is_fill(values, stack.attrs) & np.isfinite(values) & inverted
+        taken = is_fill(values, stack.attrs) & np.isfinite(values)
+        if self.land:
+            taken &= self.land.read(box)
         # MintPy reads the reference pixel before any mask.
         at_reference = box.marking(stack.reference or (-1, -1))
         if recipe.mask_dataset in stack.cubes:
-            mask = stack.read(str(recipe.mask_dataset), box, pairs)
-            kept = (
-                mask >= recipe.mask_threshold if recipe.mask_dataset == "coherence" else mask != 0
-            )
-            taken &= kept | at_reference
+            taken &= recipe.unmasked(stack.read(recipe.mask_dataset, box, pairs)) | at_reference
         if not taken.any():
             return
         pair, y, x = np.argwhere(taken)[0]

@@ -190,11 +190,12 @@ def open_project(
     data_mask = inversion.data_mask if inversion else None
     references = [reader.reference, found.reference if found else None]
     land = open_land(stack, water_mask, data_mask, references)
+    if series:
+        check = FillCheck(series, stack, kept, recipe, land)
+        reader = replace(reader, stack=replace(stack, on_fill=check))
     source = Source(
         stack, replace(stack.network, kept=kept), recipe, reader, reader.subtracted(), land
     )
-    if series:
-        source = replace(source, fill_check=FillCheck.of(series, stack, kept, recipe))
     if options.second_stack:
         source = replace(source, other_looks=second_stack(Path(options.second_stack), stack))
 
@@ -258,8 +259,7 @@ def _choose_series(
         try:
             inversion = find_inversion(series, stack, kept, messages, named=named)
         except SeriesMismatch:
-            if check := FillCheck.of(series, stack, kept, recorded):
-                check.probe()
+            FillCheck(series, stack, kept, recorded).probe()
             raise
     elif found:
         with suppress(InputError):  # this series only lends its options

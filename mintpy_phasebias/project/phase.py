@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Floats, flat, valid_median, wrap, zero_filled
 from ..core.boxes import Box, Pixel
+from ..core.mintpy_inversion import in_component
 from ..io.stack import Stack
 
 RAW = "unwrapPhase"
@@ -33,18 +33,15 @@ class PhaseReader:
     reference: Pixel | None = None
     at_reference: Floats | None = None
 
-    def read(
-        self, box: Box, *, in_components: bool = False, on_fill: Callable[[], None] | None = None
-    ) -> Floats:
+    def read(self, box: Box, *, in_components: bool = False) -> Floats:
         """Radians (pair, y, x), and NaN for no-data."""
         phase = np.zeros(0, np.float32)
         for (positions, copy), shift in zip(self.stack.each_copy, self.shifts, strict=True):
-            values = copy.phase(self.dataset, box, on_fill=on_fill)
+            values = copy.phase(self.dataset, box)
             if self.hides_holes:
                 values[np.isnan(copy.phase(RAW, box))] = np.nan
             if in_components:
-                components = copy.read("connectComponent", box)
-                values[(components == 0) | (components != components)] = np.nan
+                values[~in_component(copy.read("connectComponent", box))] = np.nan
             if shift.any():
                 values += shift[:, None, None]
             if not len(phase):

@@ -28,7 +28,6 @@ from ..core.sampling import (
 from ..estimators.base import Estimate, Estimator
 from ..estimators.mended import Mended
 from ..io.stack import ASSUMED_LOOKS, Stack, read_layers
-from .fill_values import FillCheck
 from .land import Land
 from .phase import PhaseReader
 
@@ -98,7 +97,6 @@ class Source:
     closures: tuple[Path, Ints] | None = None
     guide: Estimator | None = None
     components: Ints | None = None
-    fill_check: FillCheck | None = None
     reads_coherence: bool = True
     reads_companions: bool = False
 
@@ -134,23 +132,20 @@ class Source:
     def read(self, box: Box) -> Window:
         stack, recipe = self.stack, self.recipe
         masked = recipe.mask_dataset == "connectComponent" and recipe.mask_dataset in stack.cubes
-        land, filled = self.land.read(box), list[bool]()
-        phase = self.reader.read(box, in_components=masked, on_fill=lambda: filled.append(True))
-        if filled and self.fill_check:
-            self.fill_check(box, land)
+        phase = self.reader.read(box, in_components=masked)
         coherence = self._coherence(stack, box)
         if self.added is not None:
             more = self.added
             phase = np.concatenate([phase, more.stack.phase(more.dataset, box, more.pairs)])
             coherence = np.concatenate([coherence, self._coherence(more.stack, box, more.pairs)])
-        phase[:, ~land] = np.nan
+        phase[:, ~self.land.read(box)] = np.nan
 
         usable = phase == phase
         # MintPy takes a value that equals the reference's for no-data.
         usable &= phase != self.reference_phase[:, None, None]
         usable[np.isnan(self.reference_phase)] = False
         if recipe.mask_dataset == "coherence" and "coherence" in stack.cubes:
-            usable &= coherence >= recipe.mask_threshold / stack.coherence_scale
+            usable &= recipe.unmasked(coherence, stack.coherence_scale)
         if self.offsets is not None:
             if self.offsets.any():
                 phase -= self.offsets[:, None, None]

@@ -15,7 +15,7 @@ from mintpy.cli.ifgram_inversion import cmd_line_parse
 
 from ...core.agreement import rounding_factor
 from ...core.dates import days_since_first
-from ...core.mintpy_inversion import KEY, Recipe
+from ...core.mintpy_inversion import KEY, MASKS, Recipe
 from ...core.weights import WEIGHT_FUNCTIONS
 from ...errors import InputError
 from ...io import hdf5
@@ -25,7 +25,6 @@ from ...options import parsers
 from ...options.declarations import is_auto
 
 OUTPUTS = (SERIES, TEMPORAL_COHERENCE, PAIR_COUNT)
-MASKS = ("coherence", "connectComponent")
 UNWRAP_METHOD = "mintpy.unwrapError.method"
 UNWRAP_SUFFIXES = {
     "bridging": "_bridging",
