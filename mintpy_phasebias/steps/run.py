@@ -22,7 +22,7 @@ from ..reporting.prose import describe_nl
 from .correct import correct, estimated_options
 from .follow.plan import LaterStepsPlan
 from .follow.removed import removed_is_current, removed_key, write_removed
-from .invert import ensure_series
+from .invert_network.for_run import ensure_series
 from .one_pass import write_products
 from .results import load
 from .verdict import announce, name_results

@@ -23,7 +23,7 @@ from mintpy_phasebias.core.mintpy_inversion import Recipe, UserInversion
 from mintpy_phasebias.core.weights import Weights
 from mintpy_phasebias.project.inputs import open_project
 from mintpy_phasebias.simulate.scene import Scene
-from mintpy_phasebias.steps.invert import ensure_series
+from mintpy_phasebias.steps.invert_network.for_run import ensure_series
 
 UNEVEN = Scene(shape=(10, 12), intervals=(6, 12, 24, 12) * 6, field_size=5)
 

@@ -24,7 +24,7 @@ from ...project.land import Land
 from ...rasters.maps import has_data, open_raster
 from ..correct import estimated_options
 from ..follow.plan import LaterStepsPlan
-from ..invert import ensure_series
+from ..invert_network.for_run import ensure_series
 from ..run import write_steps, write_velocity
 
 # A station must have solutions around this share of the radar's dates.

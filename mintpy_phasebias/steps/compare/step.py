@@ -35,7 +35,7 @@ from ...project.records import (
 from ...project.scene import SurveyedScene, survey
 from ...rasters.maps import Series, map_files, open_map
 from ..closure import unwrap_closures
-from ..invert import ensure_series
+from ..invert_network.for_run import ensure_series
 from ..results import load
 from ..run import with_loops
 from ..verdict import keep_verdict

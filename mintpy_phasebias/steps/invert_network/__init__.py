@@ -1,1 +1,1 @@
-"""MintPy's invert_network step with our solver: the same three files, sooner."""
+"""The network inversion with our solver: in place of MintPy's step, and for a run that needs it."""

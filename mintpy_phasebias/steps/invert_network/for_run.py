@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.banded_solver import Inversion
-from ..core.boxes import Box
-from ..io import currency, hdf5, provenance
-from ..io.folder import set_aside
-from ..io.staging import series_output
-from ..project.inputs import Project
-from ..project.products import Product, Values, inner, staged_products
-from ..project.records import is_current, new_attributes, step_record
-from ..project.source import Window
-from ..rasters.maps import Series, open_series
+from ...core.banded_solver import Inversion
+from ...core.boxes import Box
+from ...io import currency, hdf5, provenance
+from ...io.folder import set_aside
+from ...io.staging import series_output
+from ...project.inputs import Project
+from ...project.products import Product, Values, inner, staged_products
+from ...project.records import is_current, new_attributes, step_record
+from ...project.source import Window
+from ...rasters.maps import Series, open_series
 
 
 class Invert(Product):
