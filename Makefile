@@ -10,7 +10,7 @@ INSTALL := -m pip install --quiet --no-compile
 PYTEST := -m pytest --numprocesses $(WORKERS) --dist worksteal
 # The inversion, the default method, the readers, the manual, and one run from end to end.
 QUICK := tests/core/test_inversion.py tests/simulate tests/diagnostics/test_verdict.py \
-	$(addprefix tests/estimators/test_,joint_exact.py joint_steps.py on_arrays.py) \
+	$(addprefix tests/estimators/test_,joint_exact.py joint_steps.py) tests/steps/test_on_arrays.py \
 	$(addprefix tests/io/test_,gnss_files.py pair_list.py text.py) \
 	tests/io/test_files.py::test_single_steps_equal_run tests/test_docs.py tests/test_packaging.py
 

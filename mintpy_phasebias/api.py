@@ -21,8 +21,8 @@ from .options.declarations import DECLARATIONS, PREFIX, Options, StrPath
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from .estimators.on_arrays import ArrayEstimate
     from .project.slc_grid import SlcGrid
+    from .steps.on_arrays import ArrayEstimate
 
 
 def _optional(path: StrPath | None) -> Path | None:
@@ -494,11 +494,12 @@ def estimate_arrays(
     (date, y, x) to subtract from the series, in metres towards the satellite; `velocity_std`
     (y, x), the error left in its rate, in metres per year; the `decay`; and any `notes`.
     """
-    from .estimators.on_arrays import estimate_stack, network_of
+    from .project.arrays import network_of, open_arrays
     from .project.decay import given_decay
+    from .steps.on_arrays import estimate_in_memory
 
     network = network_of(dates, pairs, kept, wavelength)
     curve = None if decay is None else given_decay(decay, network)
-    return estimate_stack(
-        network, phase, coherence, reference, weights, looks, bool(contrast), curve
+    return estimate_in_memory(
+        open_arrays(network, phase, coherence, reference, weights, looks, bool(contrast), curve)
     )

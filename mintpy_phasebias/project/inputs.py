@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -67,15 +67,15 @@ class Project:
     loaded: Stack
     excluded: Exclusions
     source: Source
-    series: Series | None
-    series_name: str
-    later_series: str | None
-    data_mask: DataMask | None
-    reference_attrs: hdf5.Attrs
-    water_mask: StrPath | None
-    decay: Curve | None
-    nl: int
-    nl_reason: str
+    series: Series | None = None
+    series_name: str = SERIES
+    later_series: str | None = None
+    data_mask: DataMask | None = None
+    reference_attrs: hdf5.Attrs = field(default_factory=dict)
+    water_mask: StrPath | None = None
+    decay: Curve | None = None
+    nl: int = 0
+    nl_reason: str = ""
 
     @property
     def stack(self) -> Stack:

@@ -64,20 +64,28 @@ class Pass:
         return self.source.pixel_bytes + 4 * sum(product.depth for product in self.products)
 
 
-def staged_products(
-    project: Project, source: Source, label: str, products: Sequence[Product]
-) -> AbstractContextManager[Staging]:
-    """One pass over the stack, which fills the outputs of all products; see `staged_blocks`."""
+def plan_pass(
+    project: Project, source: Source, products: Sequence[Product]
+) -> tuple[Pass, BlockPlan]:
     coherence = any(product.reads_coherence for product in products)
     source = replace(
         source,
         reads_coherence=coherence or project.recipe.mask_dataset == "coherence",
         reads_companions=any(product.reads_companions for product in products),
     )
-    task, stack, options = Pass(source, products), project.stack, project.options
-    plan = plan_blocks(options, stack.shape, task.pixel_bytes, stack.chunk, task.margin)
+    task, stack = Pass(source, products), project.stack
+    return task, plan_blocks(
+        project.options, stack.shape, task.pixel_bytes, stack.chunk, task.margin
+    )
+
+
+def staged_products(
+    project: Project, source: Source, label: str, products: Sequence[Product]
+) -> AbstractContextManager[Staging]:
+    """One pass over the stack, which fills the outputs of all products; see `staged_blocks`."""
     outputs = [output for product in products for output in product.outputs]
-    return staged_blocks(label, project.folder, outputs, task, plan, options)
+    task, plan = plan_pass(project, source, products)
+    return staged_blocks(label, project.folder, outputs, task, plan, project.options)
 
 
 @contextmanager

@@ -23,7 +23,6 @@ from helpers import (
 
 from mintpy_phasebias import check, estimate_arrays, verdict
 from mintpy_phasebias.engine import driver
-from mintpy_phasebias.estimators import on_arrays
 from mintpy_phasebias.io.simulated import levels, write_project
 from mintpy_phasebias.simulate.movement import Movement
 from mintpy_phasebias.simulate.scene import WATER, Scene
@@ -103,8 +102,7 @@ def test_blocks_do_not_matter_to_files_or_arrays(surge, tmp_path, monkeypatch):
     phasebias("run", surge, "-o", tmp_path / "whole")
     assert_same_files(tmp_path / "small", tmp_path / "whole")
 
-    monkeypatch.setattr(on_arrays, "BLOCK_VALUES", 1)
-    monkeypatch.setattr(on_arrays, "MIN_BLOCK_ROWS", 3)
+    monkeypatch.setattr(driver, "MAX_BLOCK_BYTES", 1)
     with h5py.File(surge / STACK) as file:
         data = {name: file[name][:] for name in file}
     found = estimate_arrays(

@@ -9,7 +9,8 @@ import pytest
 from helpers import BIAS, SMALL, STACK, edit, pair_indices, phasebias, read
 
 from mintpy_phasebias import InputError, estimate_arrays
-from mintpy_phasebias.estimators import on_arrays
+from mintpy_phasebias.engine import driver
+from mintpy_phasebias.project.arrays import network_of
 
 LAND = SMALL.cover > 0
 
@@ -31,8 +32,8 @@ def arguments(finished):
 
 
 def test_gives_what_a_run_gives_in_blocks_of_any_size(arguments, finished, monkeypatch):
-    monkeypatch.setattr(on_arrays, "BLOCK_VALUES", 2**14)
-    monkeypatch.setattr(on_arrays, "MIN_BLOCK_ROWS", 1)
+    monkeypatch.setattr(driver, "MAX_BLOCK_BYTES", 1)
+    monkeypatch.setattr(driver, "MIN_BLOCK_PIXELS", 64)
     before = arguments["phase"].copy()
     found = estimate_arrays(**arguments)
     np.testing.assert_allclose(found.bias[:, LAND], read(finished / BIAS)[:, LAND], atol=1e-5)
@@ -62,6 +63,20 @@ def test_the_phase_less_its_error_closes_every_loop(arguments):
     assert np.abs(closure).max() < 1e-3
 
 
+def test_zero_and_the_reference_pixels_own_phase_are_values(arguments):
+    (y, x), phase = SMALL.reference, arguments["phase"]
+    phase -= phase[:, y, x, None, None]
+    phase[:, y, x + 1], arguments["coherence"][:, y, x + 1] = 0, arguments["coherence"][:, y, x]
+    np.testing.assert_allclose(estimate_arrays(**arguments).bias[:, y, x + 1], 0, atol=1e-6)
+
+
+def test_pairs_may_come_in_any_order(arguments):
+    order = np.random.default_rng(0).permutation(len(arguments["pairs"]))
+    mixed = {name: arguments[name][order] for name in ("pairs", "phase", "coherence", "kept")}
+    found, expected = estimate_arrays(**arguments | mixed), estimate_arrays(**arguments)
+    np.testing.assert_allclose(found.bias, expected.bias, atol=1e-5)
+
+
 def test_a_scene_larger_than_the_sample_gets_what_a_run_gives(arguments, finished, tmp_path):
     for name in "phase", "coherence":
         arguments[name] = np.tile(arguments[name], (1, 4, 3))
@@ -81,7 +96,7 @@ def test_dates_may_be_of_any_usual_kind(kind):
         bytes: lambda *n: b"%d%02d%02d" % n,
     }
     dates = [make.get(kind, kind)(2021, 1, day) for day in (3, 15, 27)]
-    assert on_arrays.network_of(dates, [(0, 1), (1, 2), (0, 2)], None, 0.056).span.max() == 24
+    assert network_of(dates, [(0, 1), (1, 2), (0, 2)], None, 0.056).span.max() == 24
 
 
 @pytest.mark.parametrize(
