@@ -113,6 +113,11 @@ def test_any_consistent_phase_passes_untouched_if_the_contrast_is_off():
     np.testing.assert_allclose(moving, still, atol=1e-5)
 
 
+def test_the_rounding_of_a_constant_coherence_tells_no_ground_apart():
+    phase = written_down(FAST)
+    np.testing.assert_allclose(corrected(phase * (1 + 1e-6))[0], corrected(phase)[0], atol=0.005)
+
+
 def test_smooth_motion_passes_the_contrast_and_a_pixel_never_sizes_its_own_correction():
     phase, (y, x) = written_down(FAST), np.indices(SHAPE)
     still = corrected(phase)[0]

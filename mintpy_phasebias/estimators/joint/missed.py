@@ -17,6 +17,8 @@ from .seasons import season_integrals
 
 # A trait counts up to so many standard deviations from its mean.
 TRAIT_LIMIT = 2.0
+# One that varies by less than this share is constant, as is the coherence of a stack without any.
+ROUNDING = 1e-5
 # The contrast counts as the source of the decay if it knows the missed share within this.
 MEASURING_STD = 0.2
 
@@ -83,6 +85,7 @@ def measure_missed(
     traits = _traits(drift, coherence, place)
     mean = np.average(traits, 1, power, keepdims=True)
     std = np.sqrt(np.average((traits - mean) ** 2, 1, power, keepdims=True))
+    std[std < ROUNDING * np.abs(mean)] = 0
     patterns = Patterns(scene.shortest_rate, mean.astype(np.float32), std.astype(np.float32))
     fine = FineScale(place, ground, patterns.of(drift, coherence, place), integrals)
     if not fine.enough:
