@@ -18,6 +18,7 @@ from ..core.boxes import Box, is_inside, scattered_patches
 from ..engine.driver import plan_blocks
 from ..errors import InputError
 from ..io import hdf5, provenance
+from ..io.contents import digest_of
 from ..io.currency import is_current
 from ..io.folder import locked
 from ..io.staging import Layer, Output, series_output
@@ -123,7 +124,7 @@ def link_phases(
         "looks": grid.looks,
     }
     record = provenance.record(
-        STEP, resolved, grid.digest, y, x, grid.like and hdf5.stamp(grid.like.path)
+        STEP, resolved, grid.digest, y, x, grid.like and digest_of(grid.like.path)
     )
     attrs = {key: value for key, value in grid.attrs.items() if not key.startswith("REF_")}
     attrs |= {"REF_Y": str(y), "REF_X": str(x)} | record
