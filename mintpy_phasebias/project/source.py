@@ -117,7 +117,7 @@ class Source:
     @property
     def pixel_bytes(self) -> int:
         cubes = (
-            1.25
+            1.5
             + self.reads_coherence
             + 4 * self.reads_companions
             + 3 * (self.added is not None)

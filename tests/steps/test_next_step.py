@@ -75,7 +75,7 @@ def test_the_next_command_keeps_the_flags_that_beat_the_template(project):
     phasebias("run", project, "-t", template, "--method", "zheng", "--filtered", "auto")
     assert steps(project)[0] == "compare"
     assert "GNSS stations are too few" in verdict(project)["lines"][2]
-    assert "filtered" not in json.loads((project / "compare.json").read_text())["options"]
+    assert json.loads((project / "compare.json").read_text())["options"]["filtered"] is None
 
 
 def test_stations_are_used_and_can_overrule_the_long_pairs(done):
