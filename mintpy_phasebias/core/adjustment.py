@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .arrays import Floats, contiguous
 from .compiling import kernel
-from .sparse_algebra import WIDTH, LeastSquares, add_product, fit
+from .sparse_algebra import SIDE, WIDTH, LeastSquares, add_product, eliminate, fit
 from .tiles import clear
 
 
@@ -44,12 +44,14 @@ def _adjust(
         add_product(system.equations, x, misfit)
         for row in range(len(misfit)):
             squares[row] += np.dot(misfit[row], misfit[row])
-    # Here each pixel observes 1 in a row of its own.
+    # Here the columns of a tile are rows of G.
+    (rows, columns, entries), k = system.equations, 0
     for start in range(0, len(redundancy), WIDTH):
-        count = min(WIDTH, len(redundancy) - start)
-        clear(misfit)
-        for p in range(count):
-            misfit[start + p, p] = 1
-        fit(system, misfit, x, room, power)
-        for p in range(count):
+        clear(room)
+        while k < len(rows) and rows[k] < start + WIDTH:
+            for i, j in np.ndindex(SIDE, SIDE):
+                room[columns[k] + j, rows[k] + i - start] = entries[k, i, j]
+            k += 1
+        eliminate(system, room, x, power)
+        for p in range(min(WIDTH, len(redundancy) - start)):
             redundancy[start + p] = 1 - power[p]

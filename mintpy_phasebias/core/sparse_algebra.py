@@ -100,12 +100,18 @@ def add_product(matrix: Squares, x: Floats, y: Floats) -> None:
 def fit(system: LeastSquares, values: Floats, x: Floats, room: Floats, power: Floats) -> None:
     """x = (G' G)^-1 G' `values`, for tiles. `power` (pixel,) gets x' G' G x."""
     clear(room)
-    clear(x)
     add_product(system.transposed, values, room)
-    add_product(system.forward, room, room)
-    add_product(system.inverse_diagonal, room, x)
+    eliminate(system, room, x, power)
+    add_product(system.backward, x, x)
+
+
+@subroutine
+def eliminate(system: LeastSquares, b: Floats, x: Floats, power: Floats) -> None:
+    """x = D^-1 L^-1 b, and `power` = b' (G' G)^-1 b. It overwrites b."""
+    clear(x)
+    add_product(system.forward, b, b)
+    add_product(system.inverse_diagonal, b, x)
     power[:] = 0
     for row in range(len(x)):
         for p in range(WIDTH):
-            power[p] += room[row, p] * x[row, p]
-    add_product(system.backward, x, x)
+            power[p] += b[row, p] * x[row, p]
