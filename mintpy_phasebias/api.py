@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from .engine.cluster import one_cluster
 from .errors import InputError
 from .io import names
+from .io.template import Applied, read_options
 from .options import parsers
 from .options.declarations import DECLARATIONS, PREFIX, Options, StrPath
 
@@ -56,10 +57,8 @@ def _count(value: object, flag: str, least: int = 1) -> int:
         raise InputError(f"{flag} is {value!r}, but must be {error}.") from None
 
 
-def _warn_of_unread_keys(template: Path, options: Options) -> None:
-    from .io.template import read_options
-
-    keyed = read_options(template)
+def _warn_of_unread_keys(template: StrPath, options: Options) -> None:
+    keyed = read_options(parsers.path(template))
     for name in sorted(keyed.given - options.given):
         if DECLARATIONS[name].key.startswith(PREFIX) and getattr(keyed, name) != getattr(
             options, name
@@ -83,8 +82,8 @@ def _steps(
     from .steps.run import run_steps
 
     project = open_project(parsers.path(stack), _options(options))
-    if template is not None:
-        _warn_of_unread_keys(parsers.path(template), project.options)
+    if not isinstance(template, Applied | None):
+        _warn_of_unread_keys(template, project.options)
     run_steps(project, steps, _optional(template))
     return project.folder / result
 

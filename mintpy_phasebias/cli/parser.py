@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
-from ..io.template import read_options
+from ..io.template import Applied, read_options
 from ..options import parsers
 from ..options.declarations import DECLARATIONS, UNUSED, Options, is_auto
 from ..version import __version__
@@ -79,6 +79,7 @@ def _call(function: Callable[..., Any], arguments: argparse.Namespace) -> Any:
     templates = [arguments.template] if "template" in arguments else []
     given = {KEYWORDS.get(k, k): v for k, v in vars(arguments).items() if k not in DECLARATIONS}
     given["options"] = read_options(*templates, **read_flags(arguments))
+    given |= {"template": Applied(path) for path in templates}
     _warn_of_unused_flags(arguments, given["options"])
     if "stack" in arguments:
         given["stack"] = _stack(arguments)

@@ -20,6 +20,10 @@ log = logging.getLogger(__name__)
 _NAMES = {declaration.key: name for name, declaration in DECLARATIONS.items()}
 
 
+class Applied(str):
+    """The path of a template that the options were read from, and whose keys flags may beat."""
+
+
 def read_options(*templates: StrPath, **overrides: Any) -> Options:
     """Options from MintPy templates. A later template beats an earlier one, and keywords beat all.
 

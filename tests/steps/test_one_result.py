@@ -142,6 +142,9 @@ def test_python_names_the_keys_of_a_template_that_it_does_not_apply(done, caplog
         estimate(done, template=done / "a.cfg")
     assert "mintpy.phaseBias.method, which is not applied" in caplog.text
     assert "numSigma" not in caplog.text
+    assert "not applied" not in phasebias(
+        "estimate", done, "-t", done / "a.cfg", "--method", "auto"
+    )
 
 
 def test_new_dates_get_one_command_and_early_long_pairs_a_caution(tmp_path):
