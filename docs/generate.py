@@ -28,6 +28,7 @@ MEANINGS = {
     "wratio.h5": "One layer for each of con-1 to con-bw: w relative to con-1, NaN where the con-1 bias is under 1 mm/yr; and the mean bias rate of that level's pairs, relative to the reference pixel.",
     "biasQuality.h5": "The [quality flags](#quality-flags) of each pixel.",
     "timeseriesBiasFinal.h5": "The final series that MintPy alone would give, less the corrected one. It exists if a ramp, the DEM error or the height correlation was fitted, since those take up part of the bias.",
+    "biasErrorFinal.h5": "The shared part of the bias error after a ramp or the height correlation, if one was fitted. It then stands in for that in `biasError.h5`.",
     "timeseriesBiasStd.h5": "The bias error of each date of the corrected series, as one sigma. Only `joint` writes it.",
     "biasError.h5": "The [parts of the bias error](theory.md#6-the-error-qualitypy-corebudgetpy), from which that of any period or area follows. Only `joint` writes it.",
     "biasCycles.h5": "What became of the [whole cycles](theory.md#pairs-that-lost-cycles) in the step to each date from the one before: 0 kept, 1 mended, 2 doubtful. A doubtful step may shift all later dates by half a wavelength. `tsview.py` opens it, and so does `view.py -u m`, which would otherwise scale it to centimetres.",
@@ -115,11 +116,12 @@ def options_page() -> str:
 
 def files_page() -> str:
     scene, rows = Scene(shape=(8, 8), intervals=(12,) * 6), {}
-    rows["timeseriesBiasFinal.h5"] = [
-        "`timeseriesBiasFinal.h5`",
-        "`timeseries` (m)",
-        MEANINGS["timeseriesBiasFinal.h5"],
-    ]
+    after_later_steps = {
+        "timeseriesBiasFinal.h5": "`timeseries` (m)",
+        "biasErrorFinal.h5": "`shortestBias` (m/year)",
+    }
+    for name, datasets in after_later_steps.items():
+        rows[name] = [f"`{name}`", datasets, MEANINGS[name]]
     with tempfile.TemporaryDirectory() as scratch:
         stack, out = write_project(scene, Path(scratch), levels(scene, 1, 2)), Path(scratch, "out")
         options = package.Options(out_dir=out, keep_closure=True, ifgrams=True)

@@ -79,7 +79,8 @@ def _call(function: Callable[..., Any], arguments: argparse.Namespace) -> Any:
     templates = [arguments.template] if "template" in arguments else []
     given = {KEYWORDS.get(k, k): v for k, v in vars(arguments).items() if k not in DECLARATIONS}
     given["options"] = read_options(*templates, **read_flags(arguments))
-    given |= {"template": Applied(path) for path in templates}
+    if templates:
+        given["template"] = Applied(arguments.template)
     _warn_of_unused_flags(arguments, given["options"])
     if "stack" in arguments:
         given["stack"] = _stack(arguments)

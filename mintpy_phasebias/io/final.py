@@ -50,9 +50,14 @@ def read_final(folder: Path) -> FinalVelocity:
 
 def final_bias(folder: Path) -> Path:
     """The bias after the later steps, which is the estimate itself unless they change it."""
-    made = [provenance.read_record(folder / n) for n in (names.FINAL_BIAS, names.VELOCITY_BIAS)]
+    return folder / (names.FINAL_BIAS if is_final(folder, names.FINAL_BIAS) else names.BIAS)
+
+
+def is_final(folder: Path, name: str) -> bool:
+    """Whether this file is of the estimate and the later steps that velocityBias.h5 is of."""
+    made = [provenance.read_record(folder / each) for each in (name, names.VELOCITY_BIAS)]
     keys = {(each.get(provenance.FINGERPRINT), each.get(provenance.FINAL)) for each in made}
-    return folder / (names.FINAL_BIAS if made[0] and len(keys) == 1 else names.BIAS)
+    return bool(made[0]) and len(keys) == 1
 
 
 def remove_ours(path: Path) -> None:

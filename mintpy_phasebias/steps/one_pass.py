@@ -58,7 +58,7 @@ def write_products(
         staging.publish()
     written = {Path(output.name).parts[0] for product in products for output in product.outputs}
     if estimate:
-        for name in {*names.ERRORS, names.FINAL_BIAS} - written:
+        for name in {*names.ERRORS, names.FINAL_BIAS, names.FINAL_ERROR} - written:
             remove_ours(folder / name)  # of an earlier estimate
     log.info("Wrote %s in %s.", ", ".join(sorted(written)), folder)
     if "closure" in due:

@@ -4,6 +4,7 @@ import json
 import logging
 import shlex
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -23,8 +24,9 @@ from helpers import (
     simulate,
 )
 
-from mintpy_phasebias import Options, estimate, report, verdict
+from mintpy_phasebias import Options, estimate, region, report, verdict
 from mintpy_phasebias.io import contents
+from mintpy_phasebias.simulate.scene import CROPS, FOREST, TOWN
 
 LAND, REMOVED, FINAL = SMALL.cover > 0, "velocityBias.h5", "velocityBiasCorrected.h5"
 PLAIN = "mintpy.troposphericDelay.method = no\nmintpy.topographicResidual = no\n"
@@ -100,6 +102,43 @@ def test_the_error_bar_is_that_of_the_projects_time_function(done):
     (done / "smallbaselineApp.cfg").unlink()
     phasebias("run", done)
     np.testing.assert_allclose(read(done / REMOVED, "velocityStd"), line, rtol=1e-3)
+
+
+ACROSS_THE_SCENE = {
+    "deramp = linear": ("remove_ramp", "-s", "linear"),
+    "troposphericDelay.method = height_correlation": (
+        "tropo_phase_elevation",
+        "-g",
+        "inputs/geometryGeo.h5",
+    ),
+}
+
+
+@pytest.mark.parametrize("key", ACROSS_THE_SCENE)
+def test_the_error_bar_holds_where_a_fit_spreads_the_bias_of_one_side(tmp_path, key):
+    scene = replace(SMALL, shape=(40, 64), decay_law="measured", covers=(CROPS, FOREST))
+    simulate(tmp_path / "town", replace(scene, covers=(TOWN,)), dropped=())
+    simulate(tmp_path, scene, dropped=())
+    with edit(tmp_path / STACK) as (data, _):
+        for name in "unwrapPhase", "coherence":
+            data[name][..., :32] = read(tmp_path / "town" / STACK, name)[..., :32]
+    with edit(tmp_path / "inputs/geometryGeo.h5") as (data, _):
+        data["height"][:] = 100 + 10 * np.arange(64)
+    phasebias("invert", tmp_path)
+    (tmp_path / "smallbaselineApp.cfg").write_text(f"{PLAIN}mintpy.{key}\n")
+    phasebias("run", tmp_path)
+    (tool, *flags), mask = ACROSS_THE_SCENE[key], "biasCorrected/maskTempCoh.h5"
+    mintpy(tmp_path, tool, "truth.h5", *flags, "-m", mask, "-o", "flat.h5")
+    error = read(tmp_path / FINAL, "velocity") - fitted(tmp_path, "flat.h5")["velocity"]
+    within, land = np.abs(error) <= 2 * read(tmp_path / REMOVED, "velocityStd"), scene.cover > 0
+    assert within[land].mean() > 0.9 and within[:, :32][land[:, :32]].mean() > 0.9
+    taken_up = read(tmp_path / "timeseriesBias.h5") - read(tmp_path / "timeseriesBiasFinal.h5")
+    assert np.abs(taken_up[-1, land]).max() > 0.001
+    std = 1e3 * read(tmp_path / REMOVED, "velocityStd")[10, 20]
+    assert region(tmp_path, yx=(10, 20))[0]["bias_error_mm_yr"] == pytest.approx(std, abs=0.01)
+    (tmp_path / "smallbaselineApp.cfg").write_text(PLAIN)
+    phasebias("run", tmp_path)
+    assert not list(tmp_path.glob("*Final.h5"))
 
 
 def test_a_moved_project_needs_nothing_from_its_old_place(project, tmp_path):

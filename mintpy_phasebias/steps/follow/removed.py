@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import shutil
-from dataclasses import dataclass
+from collections.abc import Set
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -25,6 +26,7 @@ from ...project.reference import reference_attributes
 from ...rasters.errors import Errors
 from ...rasters.maps import Series, has_data, open_raster, open_series
 from ..estimate.statistics import STRIP_PIXELS
+from .shared_error import ACROSS_THE_SCENE, follow_shared_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +90,15 @@ def removed_is_current(folder: Path, key: str) -> bool:
 
 
 def write_removed(
-    folder: Path, key: str, after: Series, before: Series | None, fit: Fit, options: Options
+    folder: Path,
+    key: str,
+    after: Series,
+    before: Series | None,
+    fit: Fit,
+    options: Options,
+    fitted: Set[str] = frozenset(),
 ) -> None:
-    """`before` is the original series after the same later steps, if those change the bias."""
+    """`before` is the original series after the same later steps, if some were `fitted` to it."""
     path, bias = folder / names.VELOCITY_BIAS, open_series(folder / names.BIAS, after.shape)
     if provenance.SOURCES not in bias.attrs:
         return
@@ -113,7 +121,12 @@ def write_removed(
         outputs = [Output(path.name, rates | period_attributes(function.dates), layers)]
         if before:
             outputs.append(series_output(names.FINAL_BIAS, attrs, after.dates, after.bperp))
-        task = Difference(folder, after, before, bias, (functions[0], function), Errors.of(folder))
+        errors = Errors.of(folder)
+        if errors and fitted & ACROSS_THE_SCENE:
+            errors = follow_shared_error(errors, key, after, fitted)
+        elif errors:
+            errors = replace(errors, shared=names.ERROR)
+        task = Difference(folder, after, before, bias, (functions[0], function), errors)
         # This is little work, and not worth a cluster's jobs.
         if options.cluster != "no" or options.scheduler:
             options = Options(ram=options.ram)
@@ -124,6 +137,8 @@ def write_removed(
             _update_significance(folder)
     if not before:
         remove_ours(folder / names.FINAL_BIAS)
+    if not fitted & ACROSS_THE_SCENE:
+        remove_ours(folder / names.FINAL_ERROR)
 
 
 def _update_significance(folder: Path) -> None:

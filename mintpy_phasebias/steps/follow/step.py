@@ -139,7 +139,7 @@ def _write_removed(
             before = LaterSteps(quick, work, options, logging.DEBUG).correct(*original)
             if k.suffixes(before.path.name) != k.suffixes(after.path.name):
                 raise StepFailed("MintPy could not repeat those steps on the original series.")
-        write_removed(folder, key, after, before, fit, options)
+        write_removed(folder, key, after, before, fit, options, fitted)
 
 
 def _projects_own(plan: LaterStepsPlan, original: Series, after: Series) -> Series | None:
