@@ -13,12 +13,13 @@ in the end. The prior over these parameters is held as a weighted sample.
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ...core.arrays import Floats, ratio
+from ...core.arrays import Complexes, Floats, ratio
 from ..published import COMET, SICILY, Measured, VelocityRatio
 from .assumptions import ASSUMED
 
@@ -37,7 +38,7 @@ def bias(days: Floats, *, growth: float = 1.0, of_fields: bool = False) -> Float
     A law is that of a scene, or `of_fields` that of one field in it, which differs a little.
     In a season whose bias is `growth` times the usual, the scatterers turn up to that much faster.
     """
-    return _bias(_sample()[0], days, growth, of_fields)
+    return np.column_stack([_at_span(float(span), growth, of_fields) for span in days])
 
 
 def prior() -> Floats:
@@ -61,8 +62,29 @@ def velocity_ratio(bias: Floats, measured: VelocityRatio) -> Floats:
     return ratio(bias @ wide / (wide @ wide), in_narrow, 0)
 
 
-def _bias(draws: Floats, days: Floats, growth: float = 1.0, of_fields: bool = False) -> Floats:
-    """(law, span), of the laws that the `draws` (variable, law) stand for."""
+class _Laws(NamedTuple):
+    """q is (law, 1). The `shares` and the `exponents` -(1 - i kappa) / T are (family, law, 1)."""
+
+    q: Floats
+    shares: Floats
+    exponents: Complexes
+
+    def bias(self, days: Floats | float) -> Floats:
+        return np.angle(1 + self.q * (self.shares * np.exp(self.exponents * days)).sum(0))
+
+
+@lru_cache(maxsize=512)
+def _at_span(days: float, growth: float, of_fields: bool) -> Floats:
+    return _sampled_laws(growth, of_fields).bias(days)
+
+
+@lru_cache(maxsize=8)
+def _sampled_laws(growth: float, of_fields: bool) -> _Laws:
+    return _laws(_sample()[0], growth, of_fields)
+
+
+def _laws(draws: Floats, growth: float = 1.0, of_fields: bool = False) -> _Laws:
+    """Of the laws that the `draws` (variable, law) stand for."""
     uniform, normal = draws[:3, :, None], special.ndtri(draws[3:, :, None])
     own = ASSUMED.field_spread * of_fields * normal[2:4]
     q = ASSUMED.power[0] * (ASSUMED.power[1] / ASSUMED.power[0]) ** uniform[0]
@@ -72,8 +94,7 @@ def _bias(draws: Floats, days: Floats, growth: float = 1.0, of_fields: bool = Fa
     kappa = kappa * growth ** np.minimum(uniform[2] / (1 - ASSUMED.turning_share), 1)
     shares = special.softmax(ASSUMED.share_spread * normal[4:], axis=0)
     rates = 1 / (tau * breadth**FAMILIES) + 1 / ASSUMED.longest_lifetime
-    fading = (shares * np.exp(-(1 - 1j * kappa) * days * rates)).sum(0)
-    return np.angle(1 + q * fading)
+    return _Laws(q, shares, -(1 - 1j * kappa) * rates)
 
 
 def _squared_misses(draws: Floats, measured: Measured) -> Floats:
@@ -82,7 +103,7 @@ def _squared_misses(draws: Floats, measured: Measured) -> Floats:
     The same coefficients correct all seasons of a year, so a law has to give them in both.
     """
     days, w = measured.days, np.array([1, *measured.w])
-    seasons = [misfit(_bias(draws, days, growth), days, w, 1) for growth in (0.5, 1.5)]
+    seasons = [misfit(_laws(draws, growth).bias(days), days, w, 1) for growth in (0.5, 1.5)]
     return len(measured.w) * np.mean(seasons, axis=0)
 
 
@@ -92,7 +113,7 @@ def _sample() -> tuple[Floats, Floats]:
     steps = EVEN_ROOT ** -np.arange(1.0, VARIABLES + 1)[:, None]
     draws = (0.5 + np.arange(1, CANDIDATES + 1) * steps) % 1
     chosen = [draws[:, :ANY_LAWS].copy()]
-    slow = velocity_ratio(_bias(chosen[0], SICILY.days), SICILY) - SICILY.ratio
+    slow = velocity_ratio(_laws(chosen[0]).bias(SICILY.days), SICILY) - SICILY.ratio
     weights = [
         (1 - ASSUMED.measured_share - ASSUMED.slow_share) / ANY_LAWS
         + ASSUMED.slow_share * special.softmax(-((slow / ASSUMED.measured_miss) ** 2) / 2)
