@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from helpers import invert, phasebias, simulate
+from matplotlib.figure import Figure
 
 pytest_plugins = ["pytester", "shared_fits", "strict_skips"]
 
@@ -15,6 +16,19 @@ def pytest_collection_finish():
     """The workflow collects garbage after each step. It need not search pytest and the imports."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def small_pictures():
+    """MintPy saves its own at 300 or 600 dots per inch, which takes seconds. Ours have fewer."""
+    save = Figure.savefig
+
+    def sooner(*given, dpi=None, **more):
+        return save(*given, dpi=50 if dpi and dpi >= 300 else dpi, **more)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", sooner)
+        yield
 
 
 @pytest.fixture(scope="session")
