@@ -106,9 +106,10 @@ class Staging:
 
     def write(self, item: int, index: tuple[Any, ...], values: Mapping[Key, Array]) -> None:
         for (name, layer), array in values.items():
-            with writing(self._folder / name):
-                dataset = self._files[name][layer]
-                dataset[index] = np.ascontiguousarray(array, dataset.dtype)
+            if array.any():  # what was never written to a new file reads as zero
+                with writing(self._folder / name):
+                    dataset = self._files[name][layer]
+                    dataset[index] = np.ascontiguousarray(array, dataset.dtype)
         with writing(self._journal):
             for file in self._files.values():
                 file.flush()
