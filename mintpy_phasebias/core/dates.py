@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _FORMATS = {
 }
 
 
+@lru_cache(maxsize=4096)
 def parse_date(text: str) -> datetime:
     """Raises ValueError for what is not a date."""
     return datetime.strptime(text, _FORMATS.get(len(text), "%Y%m%d"))
