@@ -9,6 +9,7 @@ import numpy as np
 from ..closure.sequential import choose_nl, nl_loops
 from ..closure.slips import Mending
 from ..core.arrays import Bools
+from ..core.boxes import Box
 from ..core.network import Network
 from ..core.observations import Observations
 from ..estimators.base import Estimate, Estimator, Settings
@@ -39,8 +40,8 @@ class Restricted(Mended):
         super().__init__(kind, part, sample.select(shown), settings)
         self.depth += (2 + 3 * self.reads_companions) * len(part) + len(network)
 
-    def mending(self, window: Observations) -> Mending:
-        return super().mending(window.select(self._shown))
+    def mending(self, window: Observations, part: Box | None = None) -> Mending:
+        return super().mending(window.select(self._shown), part)
 
     def after(self, found: Mending, window: Observations) -> Estimate:
         estimate = super().after(found, window.select(self._shown))

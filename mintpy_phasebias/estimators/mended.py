@@ -13,6 +13,7 @@ from ..closure.slips import Mending, Slips
 from ..closure.slips.assumptions import DOUBT_SIGMAS, REACH
 from ..closure.slips.paths import is_extended
 from ..core.arrays import CYCLE, Floats, Ints, flat
+from ..core.boxes import Box
 from ..core.budget import DOUBTFUL, MENDED
 from ..core.network import Network
 from ..core.observations import Observations
@@ -39,8 +40,8 @@ class Mended(Estimator):
     def __call__(self, window: Observations) -> Estimate:
         return self.after(self.mending(window), window)
 
-    def mending(self, window: Observations) -> Mending:
-        return self.slips(window)
+    def mending(self, window: Observations, part: Box | None = None) -> Mending:
+        return self.slips(window, part)
 
     def after(self, found: Mending, window: Observations) -> Estimate:
         """The estimate, given the `mending` that was `found` in the window."""

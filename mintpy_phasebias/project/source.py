@@ -54,7 +54,7 @@ class Window:
 
     def mending(self, estimator: Mended, near: Window) -> Mending:
         """Of a part that is `near` a box. The rest of this window only decides its cycles."""
-        return estimator.mending(self.observations).cut(near.box.within(self.box))
+        return estimator.mending(self.observations, near.box.within(self.box))
 
     def estimated(self, estimator: Mended, box: Box) -> tuple[Window, Estimate]:
         """Of the box and the method's own margin."""

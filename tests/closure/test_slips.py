@@ -8,6 +8,7 @@ from mintpy_phasebias.closure.processing import Processing
 from mintpy_phasebias.closure.slips import Slips
 from mintpy_phasebias.closure.slips.paths import Paths
 from mintpy_phasebias.core.arrays import CYCLE
+from mintpy_phasebias.core.boxes import Box
 from mintpy_phasebias.core.observations import Observations
 from mintpy_phasebias.diagnostics.steepness import chain, steepest
 
@@ -39,6 +40,21 @@ def judged(phase, net=NET, detached=None, filtered=False, coherence=1, kind="loo
     )
     found = Slips(net, window, Processing(filtered, kind))(window)
     return found, found.applied(phase)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_part_is_judged_as_in_the_whole_window(seed):
+    random = np.random.default_rng(seed)
+    ragged = (random.random(SHAPE) < 0.85) & (np.arange(40) % 20 < 9)
+    phase = with_episode([0.3 * CYCLE] * 5, where=ragged, seed=seed, noise=0.3)[1]
+    window = Observations(phase, np.ones_like(phase), reference=(4, 15))
+    slips = Slips(NET, window, Processing(bool(seed % 2), "looks"))
+    whole = slips(window)
+    assert 0 < whole.pixels.mean() < 1
+    for left in range(0, 37, 3):
+        part = Box(1, 6, left, left + 3)
+        for name, values in vars(slips(window, part)).items():
+            np.testing.assert_array_equal(values, getattr(whole.cut(part), name), name)
 
 
 @pytest.mark.parametrize("seed", range(5))

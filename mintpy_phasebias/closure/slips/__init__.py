@@ -18,7 +18,7 @@ from ...core.observations import Observations
 from ..processing import Processing
 from .assumptions import LARGE_QUANTILE, MIN_COHERENCE, MIN_PHASE_COHERENCE
 from .decision import Findings, Outcome, Window, Work, decide, predict
-from .patches import MARGIN
+from .patches import MARGIN, suspects_for
 from .paths import Paths, is_extended
 from .rounding import Conditions, Rounding
 from .screening import screen
@@ -81,11 +81,13 @@ class Slips:
         # The float32 values per pixel of the result, and of the window's part that a method gets.
         self.depth = int(2.25 * len(network)) + 2 * network.num_dates
 
-    def __call__(self, window: Observations) -> Mending:
+    def __call__(self, window: Observations, part: Box | None = None) -> Mending:
+        """Of the whole window, or of a `part` that is counted from its corner."""
         phase, (suspect, land) = contiguous(flat(window.phase)), np.zeros((2, *window.shape), bool)
         assert len(phase) == len(self._paths.rows)
         screen(self._paths, phase, self._scene.filtered, suspect.ravel(), land.ravel())
         outcome, found = Outcome.of(len(phase), self._dates, land.size), None
+        suspect = suspects_for(part, suspect, land) if part else suspect
         if suspect.any():
             nothing = np.zeros((0, 0, 0))
             detached = nothing if window.detached is None else window.detached
@@ -101,7 +103,8 @@ class Slips:
             steps = outcome.mended[:, changed]
             self._close_smeared_loops(phase[:, changed], change, steps, found.nearby[changed].T)
         maps: list[Array] = [cube.reshape(len(cube), *window.shape) for cube in outcome[-3:]]
-        return Mending(changed.reshape(window.shape), change, undecided, *maps)
+        mending = Mending(changed.reshape(window.shape), change, undecided, *maps)
+        return mending.cut(part) if part else mending
 
     def _close_smeared_loops(
         self, phase: Floats, change: Floats, steps: Bools, nearby: Ints

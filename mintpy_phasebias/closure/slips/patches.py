@@ -9,13 +9,24 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.boxes import Box
 from ...core.compiling import subroutine
+from ...core.pooling import box_sum
 from .assumptions import CORE_PIXELS, CORE_RADIUS, CORE_SCATTER, CORE_SHARE, REACH
 
 # The last pixel is for the fringes.
 MARGIN = REACH + CORE_RADIUS + 1
 # In place of a length: no run, and none but a step whose readings are about as likely.
 NONE, CLOSE_VOTE = 255, 254
+
+
+def suspects_for(part: Box, suspect: Bools, land: Bools) -> Bools:
+    """Those that can decide anything in a `part` of the window: its own, and any in a core."""
+    suspects, pixels = box_sum(np.array([suspect, land], np.uint8), CORE_RADIUS)
+    centres = suspect & (suspects >= np.maximum(CORE_SHARE * pixels, CORE_PIXELS))
+    needed = box_sum(centres.astype(np.uint8), CORE_RADIUS) > 0
+    needed[part.slices] = True
+    return np.asarray(suspect & needed)
 
 
 @subroutine
