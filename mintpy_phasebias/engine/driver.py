@@ -32,7 +32,7 @@ MB = 2**20
 # batches.
 PROCESS_BYTES, WORKER_BYTES = 350 * MB, 80 * MB
 # Larger blocks are no faster, and a killed run loses more. But a block may hold so many chunks.
-MAX_BLOCK_BYTES, MAX_BLOCK_PIXELS, BLOCK_CHUNKS = 1000 * MB, 50_000, 9
+MAX_BLOCK_BYTES, MAX_BLOCK_PIXELS, BLOCK_CHUNKS = 500 * MB, 50_000, 9
 # Without its margins.
 MIN_BLOCK_PIXELS = 256
 
