@@ -99,7 +99,7 @@ def _run_commands(lines: str) -> None:
 
 def _save_figure(path: Path) -> None:
     """With a palette, which takes a third of the space."""
-    plt.savefig(drawn := io.BytesIO(), dpi=100)
+    plt.savefig(drawn := io.BytesIO(), format="png", dpi=100)
     plt.close()
     path.parent.mkdir(parents=True, exist_ok=True)
     Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path)

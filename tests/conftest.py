@@ -20,11 +20,11 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session", autouse=True)
 def small_pictures():
-    """MintPy saves its own at 300 or 600 dots per inch, which takes seconds. Ours have fewer."""
+    """MintPy saves its own at up to 600 dots per inch, which takes seconds. Ours name a format."""
     save = Figure.savefig
 
-    def sooner(*given, dpi=None, **more):
-        return save(*given, dpi=50 if dpi and dpi >= 300 else dpi, **more)
+    def sooner(*given, **more):
+        return save(*given, **(more if "format" in more else more | {"dpi": 50}))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Figure, "savefig", sooner)
