@@ -55,8 +55,7 @@ class Joint(Estimator):
             scene = scene or SceneModel.learnt(network, pixels, given)
         self.model, self.fitted = scene.errors, scene.as_fit()
         self._solver, self._fields = Solver.of(scene.errors), None
-        drifts = len(self._solver.places) - network.num_dates
-        self.depth = int(1.3 * len(network)) + network.num_dates + 3 * drifts + 64
+        self.depth = int(1.3 * len(network)) + network.num_dates + 3 * self._solver.drifts + 64
         self.decay, self.origin = scene.decay.curve(scene.possible), Origin("long pairs")
         filtered = bool(settings.processing and settings.processing.filtered)
         if not long_pairs_settle(network):

@@ -54,8 +54,7 @@ class Outcome(NamedTuple):
 
 def solve_pixels(solver: Solver, pixels: Pixels) -> Outcome:
     size = pixels.phase.shape[1]
-    error = np.empty_like(pixels.phase)
-    drift = np.empty((len(solver.places) - solver.dates, size), np.float32)
+    error, drift = np.empty_like(pixels.phase), np.empty((solver.drifts, size), np.float32)
     found, gaps = np.empty((3, size), np.float32), np.zeros((2, size), np.float32)
     _add_gaps(pixels.phase, solver.influence, gaps)
     count, lacking = gaps

@@ -45,6 +45,10 @@ class Solver(NamedTuple):
     dates: int
     places: Ints
 
+    @property
+    def drifts(self) -> int:
+        return len(self.places) - self.dates
+
     @classmethod
     def of(cls, model: ErrorModel) -> Solver:
         terms, gain = model.terms, contiguous(np.abs(model.velocity_gain))
