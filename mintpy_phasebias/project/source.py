@@ -46,11 +46,10 @@ class Window:
         """Only the box and a `margin` around it, once the cycles have been decided."""
         part = box.grown(margin, (self.box.bottom, self.box.right)).overlap(self.box)
         seen = replace(self.observations, detached=None).cut(part.within(self.box))
-        phase = seen.phase if self.phase is self.observations.phase else None
-        usable = np.ascontiguousarray(part.cut(self.usable, self.box))
-        return Window(
-            part, seen, usable, part.cut(self.phase, self.box) if phase is None else phase
+        phase = (
+            seen.phase if self.phase is self.observations.phase else part.cut(self.phase, self.box)
         )
+        return Window(part, seen, np.ascontiguousarray(part.cut(self.usable, self.box)), phase)
 
     def mending(self, estimator: Mended, near: Window) -> Mending:
         """Of a part that is `near` a box. The rest of this window only decides its cycles."""
